@@ -1,0 +1,40 @@
+package main
+
+import (
+	_ "embed"
+	"errors"
+	"time"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"hilctl/internal/emulate"
+	"hilctl/internal/testbed"
+)
+
+//go:embed demo.yaml
+var demoTestbed []byte
+
+func newDemoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Drive four emulated radios through serial ports for ten seconds",
+		Args:  cobra.NoArgs,
+	}
+	flags := addLoopFlags(cmd, 2000)
+	flags.logInterval = 2 * time.Second
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		t, err := testbed.Parse("demo.yaml", demoTestbed)
+		if err != nil {
+			return failed(err)
+		}
+		server, live, err := emulate.StartLive(t, flags.Seed)
+		if err != nil {
+			return failed(err)
+		}
+		c := newConsole(cmd)
+		c.log.Info("driving emulated radios in real time", zap.Int("radios", server.Radios()), zap.Duration("slot", t.Problem.Slot))
+		return errors.Join(flags.run(cmd, c, live), failed(server.Close()))
+	}
+	return cmd
+}

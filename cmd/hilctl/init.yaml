@@ -1,0 +1,46 @@
+# A hilctl testbed. Every quantity carries its unit.
+#   hilctl sim FILE    tries it in virtual time
+#   hilctl run FILE    runs it in real time
+version: 1
+
+slot: 10ms
+# budget: 2ms                 # the time for each decision; a fifth of the slot by default
+
+# Every SNR, reported or simulated, is as seen when sent at this power.
+reference_power: 20dBm
+powers: [0dBm, 5dBm, 10dBm, 15dBm, 20dBm]
+
+# A rate gets through when the SINR reaches its snr. Add "width: 1dB" for a smooth
+# error curve. Or name a built-in table: nr-mcs1, nr-mcs2, lte-cqi, 802.11ag or lora.
+#   rates: {table: 802.11ag, bandwidth: 20MHz, margin: 3dB}
+rates:
+  - {name: bpsk-1/2, rate: 0.5Mbps, snr: 2dB}
+  - {name: qpsk-1/2, rate: 1Mbps, snr: 5dB}
+  - {name: 16qam-1/2, rate: 2Mbps, snr: 11dB}
+  - {name: 16qam-3/4, rate: 3Mbps, snr: 15dB}
+  - {name: 64qam-3/4, rate: 4.5Mbps, snr: 21dB}
+
+# Promises are long-run averages. This one is on the sum over all links.
+max_avg_power: 40mW
+
+# By default one channel carries one link a slot.
+# medium: {channels: 2, slot_power: 150mW}
+
+links:
+  - name: near
+    # With no radio, the link is simulated from its sim key.
+    # radio: serial:///dev/ttyUSB0?baud=921600
+    utility: log              # proportional fairness; linear seeks throughput alone
+    weight: 1
+    max_avg_power: 5mW
+    sim: {fading: rayleigh, snr: 24dB, doppler: 5Hz}
+
+  - name: middle
+    max_duty: 20%             # share of the slots in which it sends
+    sim: {fading: rician, k_factor: 6dB, snr: 17dB, doppler: 5Hz}
+
+  - name: far
+    min_rate: 0.6Mbps         # counts delivered bits
+    sim: {fading: rayleigh, snr: 11dB, doppler: 5Hz}
+    # Or replay a measured log:
+    # sim: {trace: drive.csv, column: SNR}

@@ -1,0 +1,89 @@
+// Command hilctl is a hardware-in-the-loop controller for software-defined radios.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit statuses, beside 0.
+const (
+	statusFailed   = 1
+	statusBadInput = 2
+	statusNotKept  = 3
+)
+
+// exitError gives an error its exit status. One without it is bad usage or input.
+type exitError struct {
+	error
+	status int
+}
+
+// failed marks an error that came while running. It passes nil through.
+func failed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{err, statusFailed}
+}
+
+func main() { os.Exit(execute()) }
+
+func execute() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// A second signal kills at once. The radios then fall silent by themselves.
+	context.AfterFunc(ctx, stop)
+
+	err := newRootCommand().ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintln(os.Stderr, err)
+	if exit, ok := errors.AsType[exitError](err); ok {
+		return exit.status
+	}
+	return statusBadInput
+}
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "hilctl",
+		Short: "Schedule software-defined radios so that your promises hold, near the best throughput",
+		Long: `hilctl polls radios for channel quality every slot, decides who sends at what
+rate and power, and keeps the rate floors and power budgets of a testbed file.
+
+Start with "hilctl demo". Then "hilctl init" writes a testbed of your own.`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see %s --help", err, cmd.CommandPath())
+	})
+	root.PersistentFlags().BoolP("quiet", "q", false, "log only warnings and errors, and show no progress")
+	root.AddCommand(newDemoCommand(), newInitCommand(), newRunCommand(), newSimCommand(), newEmulateCommand(), newVersionCommand())
+	return root
+}
+
+// takesFile makes a command take one file, and complete it by its extensions.
+func takesFile(cmd *cobra.Command, what string, extensions ...string) *cobra.Command {
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one %s, and got %d: use %s", cmd.CommandPath(), what, len(args), cmd.UseLine())
+		}
+		return nil
+	}
+	cmd.ValidArgsFunction = cobra.FixedCompletions(extensions, cobra.ShellCompDirectiveFilterFileExt)
+	return cmd
+}
+
+func takesTestbed(cmd *cobra.Command) *cobra.Command {
+	return takesFile(cmd, "testbed file", "yaml", "yml")
+}

@@ -1,0 +1,73 @@
+package control
+
+import "hilctl/phy"
+
+// Policy decides who sends. The loop calls it from one goroutine, on the slot
+// path, so it should neither allocate nor block, and may keep no argument.
+type Policy interface {
+	// Decide appends the slot's grants to out.Grants, which arrives empty and
+	// has room for them. An illegal set silences the radios and ends the run.
+	Decide(slot *Slot, out *Decision)
+	// Learn is called once after every slot, missed ones too, with what was
+	// booked for it. Links with nothing to book are left out.
+	Learn(booked []Booking)
+}
+
+// Oracle solves one slot's linear problem: the legal grants whose expected
+// usage is worth most at the given prices, one for each link. A negative price
+// for rate counts as zero. It spends slot.Budget, and when that runs out it
+// returns the best grants so far. It overwrites out, reusing out.Grants.
+type Oracle interface {
+	Solve(slot *Slot, prices []Price, out *Decision)
+}
+
+// Slot is what is known when a slot is decided.
+type Slot struct {
+	Index  int64
+	Links  []LinkState
+	Budget Budget
+}
+
+// LinkState is what is known of one link.
+type LinkState struct {
+	// SNR holds, for each channel, the SNR to expect at the reference power.
+	SNR []phy.DB
+	// Ladder turns an SINR into the best rate and its expected goodput.
+	Ladder *phy.Ladder
+	// Demand is the rate that would empty the link's queue in this slot:
+	// infinite if it always has data, and 0 if it has none or did not report.
+	// A grant to a link with no demand is withheld.
+	Demand phy.BitRate
+	// IdleSlots counts the slots so far in which the link had nothing to send,
+	// or its radio had been away for a while. It is owed nothing for those.
+	IdleSlots int64
+}
+
+// Decision is a slot's grants and, if an oracle chose them, how good they are.
+type Decision struct {
+	Grants []Grant
+	// Value is the grants' worth at the oracle's prices. No legal grants are
+	// worth more than Bound.
+	Value, Bound float64
+	Stop         Stop
+}
+
+// Stop says why an oracle returned.
+type Stop uint8
+
+const (
+	// NoSearch marks a decision that no oracle made.
+	NoSearch Stop = iota
+	// Solved means that the grants are the best there are.
+	Solved
+	// OutOfBudget means that the search was cut short.
+	OutOfBudget
+)
+
+// Booking is a change to one link's account. Power and duty are booked in the
+// slot of the grant, and negative if a grant proves not to have been sent.
+// Rate is booked when the radio's counters show it, which may be slots later.
+type Booking struct {
+	Link int
+	Usage
+}

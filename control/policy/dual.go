@@ -1,0 +1,144 @@
+package policy
+
+import (
+	"math"
+
+	"hilctl/control"
+)
+
+const (
+	// patience scales the paper's V. More of it loses less to noise, and more to a slow start.
+	patience = 4
+	// repayment is how fast the level takes over what the debt adds to the
+	// price, relative to the step. Under 1, the two do not ring.
+	repayment = 0.75
+	// safety is how many standard deviations of its debt a promise stays ahead.
+	safety = 2.5
+
+	// The wall is a steep price on a debt beyond wallWidth slots' worth, either
+	// way. It keeps each window of 5,000 slots within 2% of the promise.
+	wallWidth, wallHeight, wallReach = 50, 0.6, 1.6
+	// wallAge is the age at which the wall has closed in to its width. A
+	// younger run has few such windows, and spends its slack on learning.
+	wallAge = 100_000
+	// wallStrain is the mean square that the wall may add to the exponent. A
+	// wall that works harder costs too much throughput, and is moved out.
+	wallStrain = 0.08
+
+	// topExponent keeps a price finite when its promise cannot be kept.
+	topExponent = 10
+)
+
+// dual is one promise's queue and price. Amounts are in slots' worth of the
+// promise: a debt of 10 is what ten slots at the limit add up to.
+//
+// The paper's price is Q/V, so its queue settles at V times the multiplier and
+// that debt is never repaid. Here a level learns the multiplier, and the debt
+// returns to zero. Both move the price's exponent, so one step suits prices of any size.
+type dual struct {
+	allowance float64 // per slot: 1 for a cap, -1 for a floor
+	base      float64 // the price's unit, in links' worth
+	// excusable marks a floor on one link, which does not run while that link is idle.
+	excusable bool
+
+	used  float64 // booked after the slot since
+	since int64
+
+	debt, level float64
+	price       float64
+
+	step   float64 // the paper's 1/V
+	margin float64 // how far ahead to stay
+	width  float64 // of the wall
+
+	blockEnds int64
+	blocks    float64
+	// These two add up over a block.
+	squares, strain float64
+	// noise is the variance of a slot's use, and trend and swing the mean and variance of the debt.
+	noise, trend, swing float64
+	// slack widens the wall by this share.
+	slack float64
+}
+
+func newDual(p control.Promise, scale float64, pace *pace) dual {
+	links := float64(len(p.Terms))
+	d := dual{allowance: p.Limit / scale, noise: max(1, pace.turn/links), blockEnds: blockSlots, width: math.Inf(1)}
+	if p.KeptBySilence() {
+		// What is overspent at the start is slow to win back, so caps start dear.
+		d.base, d.level = 0.3*links, 0.5
+	} else {
+		d.base, d.excusable = 0.5*links, links == 1
+	}
+	d.price = d.base * math.Expm1(d.level)
+	d.setStep(pace)
+	return d
+}
+
+func (d *dual) setStep(pace *pace) {
+	d.step = 1 / (patience * pace.root * math.Sqrt(max(d.noise, 0.5)*min(pace.memory, 9)))
+}
+
+// update brings the price up to now. The promise's link has been idle for idle of the slots.
+func (d *dual) update(pace *pace, idle float64) {
+	slots := float64(pace.now - d.since)
+	if d.excusable {
+		slots -= idle
+	}
+	excess := d.used - slots*d.allowance
+	d.used, d.since = 0, pace.now
+	d.debt += excess
+	d.squares += excess * excess
+
+	owed := d.debt + d.margin
+	push, x := owed*d.step, clamp(owed/d.width, -wallReach, wallReach)
+	wall := wallHeight * x * x * x
+	d.strain += slots * clamp(wall*wall, 0, 4*wallStrain)
+	d.level = clamp(d.level+slots*d.step*repayment*(push+wall), 0, topExponent)
+	exponent := d.level + push + wall
+	if exponent < 0 {
+		// Like the paper's queue, the debt stops falling where the price reaches zero.
+		d.debt -= exponent / (d.step + 3*wallHeight*x*x/d.width)
+	}
+	d.price = d.base * growth(clamp(exponent, 0, topExponent))
+	if pace.now >= d.blockEnds {
+		d.endBlock(pace)
+	}
+}
+
+func (d *dual) endBlock(pace *pace) {
+	d.blockEnds, d.blocks = pace.now+blockSlots, d.blocks+1
+	weight := blockWeight(d.blocks)
+	d.noise += weight * (d.squares/blockSlots - d.noise)
+	d.setStep(pace)
+
+	owed := d.debt + d.margin
+	d.trend += weight * (owed - d.trend)
+	if d.level > 0 {
+		d.swing += weight * ((owed-d.trend)*(owed-d.trend) - d.swing)
+	}
+	d.margin = min(safety*math.Sqrt(d.swing), 0.01*float64(pace.now))
+
+	d.slack = clamp(d.slack+(1+d.slack)*0.02*(d.strain/(blockSlots*wallStrain)-1), 0, 100)
+	d.width = wallWidth * pace.memory * (1 + d.slack) * max(1, wallAge/float64(pace.now))
+	d.squares, d.strain = 0, 0
+}
+
+// growth is (1 + x/16)^16 - 1: near enough to exp(x) - 1, at a fraction of the cost.
+func growth(x float64) float64 {
+	x = 1 + x/16
+	x *= x
+	x *= x
+	x *= x
+	return x*x - 1
+}
+
+func clamp(x, low, high float64) float64 {
+	if x < low {
+		return low
+	}
+	if x > high {
+		return high
+	}
+	return x
+}

@@ -1,0 +1,133 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"hilctl/phy"
+)
+
+// Usage is a link's delivered rate, power and duty: in one slot, or on average.
+type Usage struct {
+	Rate  phy.BitRate
+	Power phy.Milliwatt
+	// Duty is the share of slots in which the link sends.
+	Duty float64
+}
+
+// Price values a Usage: so much per bit/s, per milliwatt and per unit of duty.
+// An oracle seeks the grants of the highest total value, so costs are negative.
+type Price struct {
+	Rate, Power, Duty float64
+}
+
+// Of returns the value of u at this price.
+func (p Price) Of(u Usage) float64 {
+	return p.Rate*float64(u.Rate) + p.Power*float64(u.Power) + p.Duty*u.Duty
+}
+
+// Plus returns p + times·q.
+func (p Price) Plus(times float64, q Price) Price {
+	return Price{p.Rate + times*q.Rate, p.Power + times*q.Power, p.Duty + times*q.Duty}
+}
+
+// Promise keeps a weighted sum of the links' long-run usage at or under Limit,
+// or with AtLeast, at or over it.
+type Promise struct {
+	Name    string
+	Terms   []Term
+	AtLeast bool
+	Limit   float64
+}
+
+// Term is one link's part in a promise: its usage, valued at Per.
+type Term struct {
+	Link int
+	Per  Price
+}
+
+// MinRate promises that the links together deliver at least rate.
+func MinRate(name string, rate phy.BitRate, links ...int) Promise {
+	return Promise{Name: name, Terms: terms(Price{Rate: 1}, links), AtLeast: true, Limit: float64(rate)}
+}
+
+// MaxAvgPower promises that the links together average at most power.
+func MaxAvgPower(name string, power phy.Milliwatt, links ...int) Promise {
+	return Promise{Name: name, Terms: terms(Price{Power: 1}, links), Limit: float64(power)}
+}
+
+// MaxDuty promises that the shares of slots in which the links send add up to at most share.
+func MaxDuty(name string, share float64, links ...int) Promise {
+	return Promise{Name: name, Terms: terms(Price{Duty: 1}, links), Limit: share}
+}
+
+func terms(per Price, links []int) []Term {
+	list := make([]Term, len(links))
+	for i, link := range links {
+		list[i] = Term{Link: link, Per: per}
+	}
+	return list
+}
+
+// Sign is 1 for a cap and -1 for a floor: Sign·(achieved - Limit) is the excess
+// that the promise forbids.
+func (p Promise) Sign() float64 {
+	if p.AtLeast {
+		return -1
+	}
+	return 1
+}
+
+// KeptBySilence reports whether the promise holds when nothing is sent. Such
+// promises can always be kept, all together.
+func (p Promise) KeptBySilence() bool { return p.Sign()*p.Limit >= 0 }
+
+// Achieved returns the promise's sum, given each link's usage.
+func (p Promise) Achieved(usage []Usage) float64 {
+	sum := 0.0
+	for _, term := range p.Terms {
+		sum += term.Per.Of(usage[term.Link])
+	}
+	return sum
+}
+
+// Miss returns by what share the usage breaks the promise, and is negative
+// when there is room. It is a share of the limit or, where the terms differ in
+// sign and one side is larger than the limit, of the smaller side.
+func (p Promise) Miss(usage []Usage) float64 {
+	var positive, negative float64
+	for _, term := range p.Terms {
+		value := term.Per.Of(usage[term.Link])
+		positive += max(value, 0)
+		negative += max(-value, 0)
+	}
+	excess := p.Sign() * (positive - negative - p.Limit)
+	if scale := max(math.Abs(p.Limit), min(positive, negative)); scale > 0 {
+		return excess / scale
+	}
+	if excess > 0 {
+		return 1
+	}
+	return 0
+}
+
+func (p Promise) validate(links int) error {
+	if len(p.Terms) == 0 {
+		return errors.New("it has no terms: name at least one link")
+	}
+	sum := p.Limit
+	for _, term := range p.Terms {
+		if term.Link < 0 || term.Link >= links {
+			return fmt.Errorf("it names link %d: the links count from 0 to %d", term.Link, links-1)
+		}
+		if term.Per == (Price{}) {
+			return fmt.Errorf("its term for link %d is zero: leave the term out", term.Link)
+		}
+		sum += term.Per.Rate + term.Per.Power + term.Per.Duty
+	}
+	if math.IsNaN(sum) || math.IsInf(sum, 0) {
+		return errors.New("its limit and factors must be finite numbers")
+	}
+	return nil
+}

@@ -1,0 +1,188 @@
+package hw
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"hilctl/control"
+	wire "hilctl/firmware_iface"
+)
+
+const (
+	// retryInterval is how often a port with no descriptor is read while its answer is due.
+	retryInterval = 50 * time.Microsecond
+	// silenceAttempts and silenceWait bound the wait for radios to confirm
+	// silence. One that never does falls silent when its grant ends.
+	silenceAttempts, silenceWait = 3, 30 * time.Millisecond
+)
+
+// Bank drives a set of radios, and implements control.Radios. One goroutine
+// writes to all of them and then waits for all at once, so a slow radio costs
+// only its own links their slot.
+type Bank struct {
+	clock    control.Clock
+	sessions []*session
+	watch    watchList
+	homes    []home // by the problem's link
+}
+
+type home struct {
+	session *session
+	number  int
+}
+
+// NewBank takes over ports, one for each radio. It calls onEvent, which may be
+// nil, on the slot path, so that must not block.
+func NewBank(p *control.Problem, radios []Radio, ports []Port, clock control.Clock, onEvent func(Event)) *Bank {
+	if onEvent == nil {
+		onEvent = func(Event) {}
+	}
+	b := &Bank{clock: clock, watch: make(watchList, len(radios)), homes: make([]home, len(p.Links))}
+	for i, r := range radios {
+		s := newSession(p, r, ports[i])
+		s.index, s.tell = i, onEvent
+		b.sessions = append(b.sessions, s)
+		for number, link := range r.Links {
+			if link >= 0 {
+				b.homes[link] = home{s, number}
+			}
+		}
+	}
+	return b
+}
+
+// Greet shakes hands with the radios, for at most patience. Nothing transmits.
+// Its error names each radio that cannot do what the problem asks. One that
+// does not answer is no error: it is greeted again during the run.
+func (b *Bank) Greet(ctx context.Context, patience time.Duration) error {
+	for deadline := b.clock.Now() + patience; ctx.Err() == nil && b.clock.Now() < deadline && !b.greeted(); {
+		pause := b.clock.Now() + knockInterval/10
+		if b.Poll(-1, pause, nil); !b.greeted() {
+			b.clock.SleepUntil(pause)
+		}
+	}
+	var refusals []error
+	for _, s := range b.sessions {
+		if s.refusal != nil {
+			refusals = append(refusals, fmt.Errorf("the radio at %v is refused: %w", s.Address, s.refusal))
+		}
+	}
+	return errors.Join(refusals...)
+}
+
+func (b *Bank) greeted() bool {
+	for _, s := range b.sessions {
+		if s.phase != running && s.refusal == nil {
+			return false
+		}
+	}
+	return true
+}
+
+// Poll implements control.Radios.
+func (b *Bank) Poll(slot int64, deadline time.Duration, reports []control.Report) {
+	for _, s := range b.sessions {
+		if s.begin(slot, b.clock.Now()); s.awaited == 0 {
+			s.receive(b.clock, reports) // an answer to an earlier knock
+		}
+	}
+	b.collect(deadline, reports)
+	for _, s := range b.sessions {
+		s.end()
+	}
+}
+
+// collect reads until no answer is due, or the deadline. It always looks once
+// more at the deadline, so a stall of the host's own does not count against the radios.
+func (b *Bank) collect(deadline time.Duration, reports []control.Report) {
+	for left := time.Duration(1); left > 0; {
+		watched, unwatched := b.watchAwaited()
+		if watched+unwatched == 0 {
+			return
+		}
+		now := b.clock.Now()
+		left = deadline - now
+		switch {
+		case unwatched == 0:
+			b.watch.wait(left)
+		case watched == 0:
+			b.clock.SleepUntil(min(now+retryInterval, deadline))
+		default:
+			b.watch.wait(min(left, retryInterval))
+		}
+		for i, s := range b.sessions {
+			if s.awaited != 0 && (b.watch.ready(i) || unwatched > 0) {
+				s.receive(b.clock, reports)
+			}
+		}
+	}
+}
+
+func (b *Bank) watchAwaited() (watched, unwatched int) {
+	for i, s := range b.sessions {
+		descriptor := -1
+		if s.awaited != 0 {
+			if descriptor = s.port.Descriptor(); descriptor >= 0 {
+				watched++
+			} else {
+				unwatched++
+			}
+		}
+		b.watch.set(i, descriptor)
+	}
+	return watched, unwatched
+}
+
+// Push implements control.Radios.
+func (b *Bank) Push(slot int64, airtime time.Duration, grants []control.Grant) {
+	for _, g := range grants {
+		if h := b.homes[g.Link]; h.session != nil {
+			h.session.add(h.number, g)
+		}
+	}
+	for _, g := range grants {
+		if h := b.homes[g.Link]; h.session != nil {
+			h.session.push(slot, airtime)
+		}
+	}
+}
+
+// Silence implements control.Radios. It waits briefly for the radios to confirm.
+func (b *Bank) Silence() {
+	for attempt := range silenceAttempts {
+		for _, s := range b.sessions {
+			if s.phase == running && (attempt == 0 || s.awaited != 0) {
+				s.slot = -1
+				s.ask(b.clock.Now(), wire.Bare(wire.TypeSilence), wire.TypeSilent)
+			}
+		}
+		b.collect(b.clock.Now()+silenceWait, nil)
+	}
+	for _, s := range b.sessions {
+		s.end()
+	}
+}
+
+// Status returns each radio's state. Call it between slots, or after the run.
+func (b *Bank) Status() []Status {
+	list := make([]Status, len(b.sessions))
+	for i, s := range b.sessions {
+		list[i] = s.status
+		list[i].Address, list[i].InService = s.Address, s.inService
+		if s.status.Answered {
+			list[i].Name = string(s.name)
+		}
+	}
+	return list
+}
+
+// Close closes the ports.
+func (b *Bank) Close() error {
+	var errs []error
+	for _, s := range b.sessions {
+		errs = append(errs, s.port.Close())
+	}
+	return errors.Join(errs...)
+}

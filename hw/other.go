@@ -1,0 +1,26 @@
+//go:build !linux
+
+package hw
+
+import (
+	"fmt"
+	"time"
+)
+
+// Radios need Linux. This much lets the simulator's commands build and run elsewhere.
+
+var processStart = time.Now()
+
+func kernelTime() time.Duration { return time.Since(processStart) }
+
+func sleepInKernel(until time.Duration) { time.Sleep(until - kernelTime()) }
+
+type watchList []struct{}
+
+func (watchList) set(int, int)               {}
+func (watchList) wait(timeout time.Duration) { time.Sleep(min(timeout, retryInterval)) }
+func (watchList) ready(int) bool             { return true }
+
+func openSerial(a Address) (Port, error) {
+	return nil, fmt.Errorf("%v needs Linux: on this system use hilctl sim", a)
+}

@@ -1,0 +1,101 @@
+package hw
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"hilctl/control"
+	wire "hilctl/firmware_iface"
+)
+
+// Radio is one device and the links that it serves.
+type Radio struct {
+	Address Address
+	// Links holds the problem's index for each of the radio's own link numbers, or -1 for an unused one.
+	Links []int
+}
+
+// Group gathers the links that share an address into radios. A link with a nil address has no radio.
+func Group(addresses []*Address) []Radio {
+	var radios []Radio
+	places := map[string]int{}
+	// Links that name their number go first, and the others fill the gaps in order.
+	for _, numbered := range []bool{true, false} {
+		for link, a := range addresses {
+			if a == nil {
+				continue
+			}
+			if _, known := places[a.String()]; !known {
+				places[a.String()] = len(radios)
+				radios = append(radios, Radio{Address: *a})
+			}
+			if r := &radios[places[a.String()]]; numbered == (a.Link >= 0) {
+				r.serve(link, a.Link)
+			}
+		}
+	}
+	return radios
+}
+
+func (r *Radio) serve(link, number int) {
+	if number < 0 {
+		if number = slices.Index(r.Links, -1); number < 0 {
+			number = len(r.Links)
+		}
+	}
+	for len(r.Links) <= number {
+		r.Links = append(r.Links, -1)
+	}
+	r.Links[number] = link
+}
+
+// BusTime returns how long a slot's poll and report, and its grant, take on the radio's wire.
+func (r Radio) BusTime(p *control.Problem) (exchange, grant time.Duration, err error) {
+	report := wire.NewReport()
+	if !report.Shape(len(r.Links), p.Channels(), true) {
+		return 0, 0, fmt.Errorf("%v serves %d links on %d channels, and their report does not fit in a frame: spread them over more radios",
+			r.Address, len(r.Links), p.Channels())
+	}
+	grants := &wire.Grant{Links: make([]wire.LinkGrant, min(len(r.Links), p.MaxGrants()))}
+	perByte := r.Address.byteTime()
+	return perByte * time.Duration(wire.WireBytes(&wire.Poll{})+wire.WireBytes(report)), perByte * time.Duration(wire.WireBytes(grants)), nil
+}
+
+// CheckBusTime reports a radio whose wire is too slow for the slot. The budget is as in control.Config.
+func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) error {
+	budget = control.SearchTime(p.Slot, budget)
+	for _, r := range radios {
+		exchange, grant, err := r.BusTime(p)
+		if err != nil {
+			return err
+		}
+		if exchange > control.PollTime(p.Slot, budget) || exchange+budget+grant > p.Slot {
+			needed := max(exchange*4/3, exchange+grant)
+			return fmt.Errorf("%v needs %v of each %v slot for its bytes at %d baud, beside the budget of %v: raise the baud rate, or lengthen the slot to %v or more",
+				r.Address, (exchange + grant).Round(10*time.Microsecond), p.Slot, r.Address.Speed, budget,
+				max(needed*5/4, needed+budget).Truncate(time.Millisecond)+time.Millisecond)
+		}
+	}
+	return nil
+}
+
+// byteTime is how long one byte takes on the wire, or 0 where the speed is only nominal.
+func (a Address) byteTime() time.Duration {
+	const bitsPerByte = 10 // with start and stop bits
+	if a.Speed == 0 || isPseudoTerminal(a.Target) || strings.HasPrefix(realPath(a.Target), "/dev/ttyACM") {
+		return 0
+	}
+	return bitsPerByte * time.Second / time.Duration(a.Speed)
+}
+
+func isPseudoTerminal(path string) bool { return strings.HasPrefix(realPath(path), "/dev/pts/") }
+
+func realPath(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	return path
+}

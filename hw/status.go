@@ -1,0 +1,55 @@
+package hw
+
+import "time"
+
+// Status counts what has gone wrong with one radio.
+type Status struct {
+	Address Address
+	// Answered is set once the radio has been admitted, and Name is what it calls itself.
+	Answered  bool
+	Name      string
+	InService bool
+	// Outages counts the times that it left service.
+	Outages int64
+	// MissedReports counts the slots that its links lost, and LateReports the answers that came after their slot's deadline.
+	MissedReports, LateReports int64
+	CorruptFrames              int64
+	// CutWrites counts the frames that the port had no room for.
+	CutWrites int64
+	// DroppedGrants counts the grant messages that the radio did not run, mostly because they came late.
+	DroppedGrants      int64
+	ImpossibleReadings int64
+	// Guard is how much shorter than the slot the last grant was, for doubt about the radio's clock.
+	Guard time.Duration
+}
+
+// Event is a change in a radio's state.
+type Event struct {
+	// Radio indexes the bank's radios.
+	Radio int
+	Kind  EventKind
+	// Err explains Refused.
+	Err error
+}
+
+// EventKind says what happened to a radio.
+type EventKind int
+
+// The kinds of event.
+const (
+	InService EventKind = iota
+	Away
+	Unplugged
+	Restarted
+	Refused
+)
+
+func (k EventKind) String() string {
+	return [...]string{
+		"is in service",
+		"does not answer in time: check its power, cable and baud rate, or lengthen the slot",
+		"is unplugged: it will be reopened when it returns",
+		"has restarted: shaking hands again",
+		"is refused",
+	}[k]
+}

@@ -1,0 +1,56 @@
+package runner
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"hilctl/internal/grantlog"
+	"hilctl/internal/spool"
+)
+
+const (
+	// grantLogRows lets a disk stall for half a minute at 1,000 grants a second.
+	grantLogRows = 1 << 15
+	// flushInterval spares an SD card, yet lets people follow the file.
+	flushInterval = time.Second
+)
+
+func (r *Runner) openGrantLog() error {
+	path := r.options.GrantLog
+	if path == "" {
+		return nil
+	}
+	if err := r.testbed.CheckNotInput(path); err != nil {
+		return err
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return fmt.Errorf("cannot write the log: %w: choose a path in a folder that exists and is writable", err)
+	}
+	writer := grantlog.New(file, r.testbed.Problem)
+	r.closers = append(r.closers, func() error {
+		if err := errors.Join(writer.Flush(), file.Close()); err != nil {
+			return fmt.Errorf("the log is incomplete: %w", err)
+		}
+		return nil
+	})
+	// Virtual time can wait for the disk, so its log is always whole.
+	if r.options.Virtual {
+		r.config.OnOutcome = writer.Write
+		return nil
+	}
+	flushed := time.Now()
+	rows := spool.New(grantLogRows, writer.Write, func() {
+		if time.Since(flushed) >= flushInterval {
+			_, flushed = writer.Flush(), time.Now() // the last Flush returns any error
+		}
+	})
+	r.config.OnOutcome = rows.Put
+	r.closers = append(r.closers, func() error {
+		r.countDrops("log_rows", rows.Close())
+		return nil
+	})
+	return nil
+}

@@ -1,0 +1,121 @@
+package testbed
+
+import (
+	"strings"
+	"unicode"
+
+	"hilctl/control"
+	"hilctl/hw"
+	"hilctl/internal/spelling"
+)
+
+// name returns text that is fit to print in a table or a log.
+func (f field) name() string {
+	const longest = 200
+	text := f.text()
+	if len(text) > longest || strings.ContainsFunc(text, unicode.IsControl) {
+		f.fail("a name is one line of at most %d bytes, with no control characters: choose another", longest)
+	}
+	return text
+}
+
+func (t *Testbed) readLinks(links field) {
+	items := links.items("[{name: a, sim: {snr: 20dB}}]")
+	if links.is(list) && len(items) == 0 || len(items) > control.MaxLinks {
+		links.fail("there are %d links: list 1 to %d", len(items), control.MaxLinks)
+		return
+	}
+	t.linkIndex = map[string]int{}
+	for i, item := range items {
+		var link control.Link
+		if item.object("name", "radio", "utility", "weight", "min_rate", "max_avg_power", "max_duty", "sim") {
+			link.Name = item.key("name").required("a").name()
+			link.Utility, link.Weight = readUtility(item.key("utility")), item.key("weight").number(1e-6, 1e6)
+			if !item.key("radio").present() && !item.key("sim").present() {
+				item.fail("the link has no radio and no sim: add one, like sim: {fading: rayleigh, snr: 18dB}")
+			}
+		}
+		if first, taken := t.linkIndex[link.Name]; taken && link.Name != "" {
+			item.key("name").fail("the link on line %d is also named %q: give each its own name", items[first].line, link.Name)
+		}
+		t.linkIndex[link.Name] = i
+		t.Problem.Links = append(t.Problem.Links, link)
+		t.Radios = append(t.Radios, t.readRadio(item.key("radio")))
+		t.simulation = append(t.simulation, t.readSim(item.key("sim")))
+		t.readLimits(item, link.Name+".", []int{i})
+	}
+}
+
+func readUtility(utility field) control.Utility {
+	kind := utility
+	if utility.is(mapping) {
+		utility.object("kind", "alpha", "threshold", "width")
+		kind = utility.key("kind").required("alpha")
+	}
+	name := kind.choice("log", "linear", "alpha", "sigmoid")
+	if name != "alpha" && name != "" {
+		utility.refuse("only kind: alpha takes this: remove it", "alpha")
+	}
+	if name != "sigmoid" && name != "" {
+		utility.refuse("only kind: sigmoid takes this: remove it", "threshold", "width")
+	}
+	switch {
+	case name == "linear":
+		return control.Linear{}
+	case name == "alpha" && utility.is(mapping):
+		return control.AlphaFair{Alpha: utility.key("alpha").required("2").number(0, 10)}
+	case name == "alpha":
+		utility.fail("alpha needs its value: write {kind: alpha, alpha: 2}")
+	case name == "sigmoid" && utility.is(mapping):
+		return control.Sigmoid{
+			Threshold: utility.key("threshold").required("1Mbps").bitRate(1),
+			Width:     utility.key("width").required("0.1Mbps").bitRate(0.001),
+		}
+	case name == "sigmoid":
+		utility.fail("a sigmoid needs its shape: write {kind: sigmoid, threshold: 1Mbps, width: 0.1Mbps}")
+	}
+	return control.Log{}
+}
+
+func (t *Testbed) readRadio(radio field) *hw.Address {
+	text := radio.text()
+	if text == "" {
+		return nil
+	}
+	address, err := hw.ParseAddress(text)
+	if err != nil {
+		radio.fail("%v", err)
+		return nil
+	}
+	for i, other := range t.Radios {
+		if other == nil || other.Target != address.Target {
+			continue
+		}
+		if name := t.Problem.Links[i].Name; other.Speed != address.Speed || other.ID != address.ID {
+			radio.fail("link %q uses the same radio with another speed or id: make the two agree", name)
+			break
+		} else if address.Link >= 0 && other.Link == address.Link {
+			radio.fail("link %q is already this radio's link %d: give each link its own number", name, address.Link)
+			break
+		}
+	}
+	return &address
+}
+
+// link returns the index of the link that a field names.
+func (t *Testbed) link(f field) (index int, ok bool) { return t.linkNamed(f, f.text()) }
+
+func (t *Testbed) linkNamed(f field, name string) (index int, ok bool) {
+	index, ok = t.linkIndex[name]
+	if !ok && name != "" && len(t.Problem.Links) > 0 {
+		var names []string
+		// Seeking a cure for thousands of faults would take long, and none would be shown.
+		if len(f.faults.list) < maxFaults {
+			for _, link := range t.Problem.Links {
+				names = append(names, link.Name)
+			}
+		}
+		f.fail("no link is named %q: %s", name, spelling.Cure(name, names))
+	}
+	return index, ok && name != ""
+}

@@ -1,0 +1,67 @@
+package testbed
+
+import (
+	"slices"
+
+	"hilctl/phy"
+)
+
+func (t *Testbed) readRates(rates field) {
+	switch {
+	case rates.is(mapping):
+		t.readBuiltinRates(rates)
+	case rates.is(scalar):
+		rates.fail("a built-in table needs a bandwidth: write it like {table: %s, bandwidth: 20MHz}", rates.text())
+	case rates.present():
+		t.readRateList(rates)
+	}
+}
+
+func (t *Testbed) readBuiltinRates(rates field) {
+	rates.object("table", "bandwidth", "margin", "width")
+	name := rates.key("table").required("802.11ag").choice(phy.BuiltinTables()...)
+	bandwidth := within(rates.key("bandwidth").required("20MHz"), phy.ParseHertz, phy.KHz, 1e10)
+	margin, width := rates.key("margin").decibels(-40, 40), rates.key("width").decibels(0, 20)
+	if name == "" || bandwidth == 0 {
+		return
+	}
+	table, err := phy.BuiltinTable(name, bandwidth, margin)
+	if err != nil {
+		rates.fail("%v", err)
+	}
+	for i := range table {
+		table[i].Width = width
+	}
+	t.Problem.Rates = table
+}
+
+func (t *Testbed) readRateList(rates field) {
+	items := rates.items("[{name: qpsk-1/2, rate: 1Mbps, snr: 5dB}]")
+	if rates.is(list) && len(items) == 0 || len(items) > phy.MaxRates {
+		rates.fail("there are %d rates: list 1 to %d", len(items), phy.MaxRates)
+		return
+	}
+	for _, item := range items {
+		if !item.object("name", "rate", "snr", "width") {
+			continue
+		}
+		rate := phy.Rate{
+			Name:  item.key("name").required("qpsk-1/2").name(),
+			Rate:  item.key("rate").required("1Mbps").bitRate(1),
+			SNR:   item.key("snr").required("5dB").decibels(-100, 100),
+			Width: item.key("width").decibels(0, 20),
+		}
+		if rate.Name != "" && slices.Contains(t.rateNames(), rate.Name) {
+			item.key("name").fail("another rate is named %q: give each its own name", rate.Name)
+		}
+		t.Problem.Rates = append(t.Problem.Rates, rate)
+	}
+}
+
+func (t *Testbed) rateNames() []string {
+	var names []string
+	for _, rate := range t.Problem.Rates {
+		names = append(names, rate.Name)
+	}
+	return names
+}

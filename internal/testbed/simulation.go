@@ -1,0 +1,146 @@
+package testbed
+
+import (
+	"time"
+
+	"hilctl/phy"
+	"hilctl/sim"
+)
+
+// simulatedLink is a link's sim key. Its traces are read only when needed, so
+// that a run on real radios does not depend on them.
+type simulatedLink struct {
+	link sim.Link
+	// bases holds the channels before layers, unless traces does.
+	bases  []sim.Channel
+	traces []traceSource
+	layers func(sim.Channel) sim.Channel
+}
+
+func (t *Testbed) readSim(f field) *simulatedLink {
+	keys := append([]string{"snr", "markov", "fading", "doppler", "k_factor", "shadowing", "shifts",
+		"report_delay", "report_bias", "report_noise"}, traceKeys...)
+	if !f.object(keys...) {
+		return nil
+	}
+	s := &simulatedLink{layers: readLayers(f), link: sim.Link{
+		ReportDelay: int(f.key("report_delay").integer(0, sim.MaxReportDelay)),
+		ReportBias:  f.key("report_bias").decibels(-50, 50),
+		ReportNoise: f.key("report_noise").decibels(0, 50),
+	}}
+	switch {
+	case f.key("trace").present():
+		f.refuse("the trace already gives the SNR: remove one of the two", "snr", "markov")
+		s.traces = t.readTraces(f)
+		return s
+	case f.key("markov").present():
+		f.refuse("the Markov chain already gives the SNR: remove one of the two", "snr")
+		s.bases = []sim.Channel{readMarkov(f.key("markov"))}
+	default:
+		for _, snr := range t.perChannel(f.key("snr").required("18dB"), true) {
+			s.bases = append(s.bases, sim.Constant(snr.decibels(-200, 200)))
+		}
+	}
+	f.refuse("this describes a trace: add trace, or remove it", traceKeys...)
+	return s
+}
+
+// perChannel returns a field for each channel or, if shared allows it, one for all.
+func (t *Testbed) perChannel(f field, shared bool) []field {
+	items, channels := f.oneOrMany(), t.Problem.Channels()
+	if len(items) != channels && (len(items) != 1 || !shared) && f.present() {
+		f.fail("the medium has %d channels and this gives %d: list one for each", channels, len(items))
+	}
+	return items
+}
+
+func readMarkov(f field) sim.Channel {
+	var chain sim.Markov
+	before := len(f.faults.list)
+	if !f.object("states", "transitions") {
+		return chain
+	}
+	for _, state := range f.key("states").required("[5dB, 20dB]").items("[5dB, 20dB]") {
+		chain.States = append(chain.States, state.decibels(-200, 200))
+	}
+	const example = "[[0.9, 0.1], [0.2, 0.8]]"
+	for _, row := range f.key("transitions").required(example).items(example) {
+		var chances []float64
+		for _, chance := range row.items("[0.9, 0.1]") {
+			chances = append(chances, chance.number(0, 1))
+		}
+		chain.Transitions = append(chain.Transitions, chances)
+	}
+	if err := chain.Validate(); err != nil && len(f.faults.list) == before {
+		f.key("transitions").fail("%v", err)
+	}
+	return chain
+}
+
+// readLayers returns a function that lays the shifts, the shadowing and the fading over a channel.
+func readLayers(f field) func(sim.Channel) sim.Channel {
+	var shifts []sim.Shift
+	for _, item := range f.key("shifts").items("[{at: 1000, by: -6dB}]") {
+		if item.object("at", "by") {
+			shifts = append(shifts, sim.Shift{At: item.key("at").required("1000").integer(0, 1<<53), By: item.key("by").required("-6dB").decibels(-200, 200)})
+		}
+	}
+	var shadowing sim.Shadowing
+	if s := f.key("shadowing"); s.object("sigma", "time") {
+		shadowing.Sigma = s.key("sigma").required("4dB").decibels(0, 50)
+		shadowing.Time = s.key("time").required("5s").duration(time.Microsecond, 1000*time.Hour)
+	}
+	fading, fades := readFading(f)
+	return func(channel sim.Channel) sim.Channel {
+		for _, shift := range shifts {
+			shift.Over = channel
+			channel = shift
+		}
+		if shadowing.Sigma > 0 {
+			channel = sim.Shadowing{Over: channel, Sigma: shadowing.Sigma, Time: shadowing.Time}
+		}
+		if fades {
+			channel = sim.Fading{Over: channel, K: fading.K, Doppler: fading.Doppler}
+		}
+		return channel
+	}
+}
+
+func readFading(f field) (fading sim.Fading, fades bool) {
+	fading.Doppler = within(f.key("doppler"), phy.ParseHertz, 0, phy.MHz)
+	kind := "none"
+	if f.key("fading").present() {
+		kind = f.key("fading").choice("none", "rayleigh", "rician")
+	}
+	switch kind {
+	case "none":
+		f.refuse("this describes fading: add fading: rayleigh or fading: rician", "doppler", "k_factor")
+	case "rayleigh":
+		f.refuse("Rayleigh fading has no direct path: remove this, or use fading: rician", "k_factor")
+	case "rician":
+		fading.K = f.key("k_factor").required("6dB").decibels(-50, 100).Ratio()
+	}
+	return fading, kind != "none"
+}
+
+// Simulation returns the simulated links, reading their traces. With all, that
+// is every link. Otherwise the links that have a radio are left empty.
+func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
+	faults := &faults{file: t.Path}
+	links, cache := make([]sim.Link, len(t.simulation)), traceCache{}
+	for i, s := range t.simulation {
+		if !all && t.Radios[i] != nil {
+			continue
+		}
+		if s == nil {
+			item := t.root.key("links").items("")[i]
+			faults.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: {fading: rayleigh, snr: 18dB}")
+			continue
+		}
+		links[i] = s.link
+		for _, base := range append(cache.load(s.traces, faults), s.bases...) {
+			links[i].Channels = append(links[i].Channels, s.layers(base))
+		}
+	}
+	return links, faults.err()
+}

@@ -1,0 +1,177 @@
+// Package testbed reads the testbed file, which docs/testbed.md describes.
+package testbed
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"hilctl/control"
+	"hilctl/control/policy"
+	"hilctl/hw"
+	"hilctl/phy"
+)
+
+// version is that of the file format.
+const version = 1
+
+// Testbed is a valid testbed file.
+type Testbed struct {
+	Path    string
+	Problem *control.Problem
+	// Budget is as in control.Config.
+	Budget time.Duration
+	Policy string
+	// Settings holds the parameters of the file's policy.
+	Settings map[string]string
+	// Units holds the unit of each promise.
+	Units []Unit
+	// Radios holds each link's address, or nil if it has none.
+	Radios []*hw.Address
+
+	root       field
+	linkIndex  map[string]int
+	simulation []*simulatedLink // by link, nil if it has no sim
+}
+
+// Load reads a testbed file. Its error lists every fault by line, key and cure.
+func Load(path string) (*Testbed, error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist: check the path, or write a testbed with hilctl init", path)
+	} else if err != nil {
+		return nil, err
+	}
+	return Parse(path, data)
+}
+
+// Parse is Load for a file already read. Other files are sought beside path.
+func Parse(path string, data []byte) (*Testbed, error) {
+	faults := &faults{file: path}
+	root := parseYAML(string(data), faults)
+	if root == nil {
+		return nil, faults.err()
+	}
+	t := &Testbed{Path: path, Problem: &control.Problem{}, root: field{node: root, line: 1, faults: faults}}
+	t.read(t.root)
+	if len(faults.list) == 0 {
+		if err := t.Problem.Validate(); err != nil {
+			faults.add(1, "", "%v", err)
+		}
+	}
+	if err := faults.err(); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *Testbed) read(file field) {
+	if v := file.key("version"); v.integer(1, 1<<31) > version {
+		v.fail("this hilctl reads version %d: upgrade it to read this file", version)
+		return
+	}
+	if !file.object("version", "slot", "budget", "policy", "settings", "reference_power", "powers", "rates",
+		"max_avg_power", "medium", "links", "promises", "fallback") {
+		return
+	}
+	file.key("version").required("1")
+	t.readTiming(file)
+	t.readPolicy(file)
+	t.Problem.ReferencePower = file.key("reference_power").dbm()
+	t.readPowers(file.key("powers").required("[0dBm, 10dBm, 20dBm]"))
+	t.readRates(file.key("rates").required("{table: 802.11ag, bandwidth: 20MHz}"))
+	t.Problem.Medium.Channels = int(file.key("medium").key("channels").integer(1, control.MaxChannels))
+	t.readLinks(file.key("links").required("[{name: a, sim: {snr: 20dB}}]"))
+	t.readMedium(file.key("medium"))
+	t.readPromises(file)
+	t.readFallback(file.key("fallback"))
+}
+
+func (t *Testbed) readTiming(file field) {
+	t.Problem.Slot = file.key("slot").required("10ms").duration(100*time.Microsecond, time.Minute)
+	if budget := file.key("budget"); budget.present() {
+		t.Budget = budget.duration(0, time.Minute)
+		if t.Problem.Slot > 0 && t.Budget >= t.Problem.Slot {
+			budget.fail("%v leaves no time in a slot of %v: give less, or remove it for a fifth of the slot", t.Budget, t.Problem.Slot)
+		}
+		if t.Budget == 0 {
+			t.Budget = -1
+		}
+	}
+}
+
+func (t *Testbed) readPolicy(file field) {
+	t.Policy, t.Settings = policy.Default, map[string]string{}
+	if name := file.key("policy"); name.present() {
+		t.Policy = name.choice(policy.Names()...)
+	}
+	settings := file.key("settings")
+	if settings.present() && !settings.is(mapping) {
+		settings.fail("expected the policy's parameters: write it like {v: 100}")
+	} else if settings.present() && t.Policy != "" {
+		for _, p := range settings.node.pairs {
+			setting := settings.child(p)
+			t.Settings[p.key] = setting.text()
+			if err := policy.CheckSetting(t.Policy, p.key, t.Settings[p.key]); err != nil {
+				setting.fail("%v", err)
+			}
+		}
+	}
+}
+
+func (t *Testbed) readPowers(powers field) {
+	items := powers.oneOrMany()
+	if len(items) == 0 || len(items) > control.MaxPowers {
+		powers.fail("there are %d powers: list 1 to %d", len(items), control.MaxPowers)
+		return
+	}
+	for _, item := range items {
+		before := len(item.faults.list)
+		power := item.dbm()
+		if len(item.faults.list) > before || !item.present() {
+			continue
+		}
+		if t.powerIndex(power) >= 0 {
+			item.fail("%v is listed twice: remove one", power)
+		}
+		t.Problem.Powers = append(t.Problem.Powers, power)
+	}
+	slices.Sort(t.Problem.Powers)
+}
+
+// powerIndex finds a power to within what the wire protocol can tell apart.
+func (t *Testbed) powerIndex(power phy.DBm) int {
+	return slices.IndexFunc(t.Problem.Powers, func(p phy.DBm) bool { return max(p-power, power-p) < 0.0099 })
+}
+
+// resolve returns where a path in the file leads.
+func (t *Testbed) resolve(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(t.Path), path)
+}
+
+// CheckNotInput refuses an output path that leads to the testbed file or to one of its traces.
+func (t *Testbed) CheckNotInput(path string) error {
+	output, err := os.Stat(path)
+	if err != nil {
+		return nil // nothing is there to lose
+	}
+	inputs := []string{t.Path}
+	for _, s := range t.simulation {
+		if s != nil && len(s.traces) > 0 {
+			inputs = append(inputs, s.traces[0].path)
+		}
+	}
+	for _, path := range inputs {
+		if input, err := os.Stat(path); err == nil && os.SameFile(input, output) {
+			return fmt.Errorf("writing to %s would destroy an input of this run: choose another name", path)
+		}
+	}
+	return nil
+}

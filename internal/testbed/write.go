@@ -1,0 +1,76 @@
+package testbed
+
+import (
+	"bytes"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// WithRadios returns the testbed as YAML, with the given address for each
+// link and with absolute paths, so that it works from any folder.
+func (t *Testbed) WithRadios(addresses []string) ([]byte, error) {
+	links := &node{kind: list}
+	for i, link := range t.root.node.get("links").items {
+		link = link.with("radio", textNode("%s", addresses[i]))
+		if s := link.get("sim"); s != nil && s.get("trace") != nil {
+			path, err := filepath.Abs(t.resolve(strings.TrimSpace(s.get("trace").text)))
+			if err != nil {
+				return nil, err
+			}
+			link = link.with("sim", s.with("trace", textNode("%s", path)))
+		}
+		links.items = append(links.items, link)
+	}
+	return t.root.node.with("links", links).document(), nil
+}
+
+// document writes a mapping with a line for each key, and for each mapping in a list.
+func (n *node) document() []byte {
+	var out bytes.Buffer
+	for _, p := range n.pairs {
+		if p.value.kind != list || len(p.value.items) == 0 || p.value.items[0].kind != mapping {
+			fmt.Fprintf(&out, "%s: %s\n", quote(p.key), p.value.flow())
+			continue
+		}
+		fmt.Fprintf(&out, "%s:\n", quote(p.key))
+		for _, item := range p.value.items {
+			for i, entry := range item.pairs {
+				indent := "    "
+				if i == 0 {
+					indent = "  - "
+				}
+				fmt.Fprintf(&out, "%s%s: %s\n", indent, quote(entry.key), entry.value.flow())
+			}
+		}
+	}
+	return out.Bytes()
+}
+
+func (n *node) flow() string {
+	var parts []string
+	for _, item := range n.items {
+		parts = append(parts, item.flow())
+	}
+	for _, p := range n.pairs {
+		parts = append(parts, quote(p.key)+": "+p.value.flow())
+	}
+	switch n.kind {
+	case list:
+		return "[" + strings.Join(parts, ", ") + "]"
+	case mapping:
+		return "{" + strings.Join(parts, ", ") + "}"
+	}
+	return quote(n.text)
+}
+
+var plain = regexp.MustCompile(`^-?[\w/][\w./%-]*$`)
+
+func quote(text string) string {
+	if plain.MatchString(text) && !strings.EqualFold(text, "null") {
+		return text
+	}
+	return strconv.Quote(text)
+}

@@ -1,0 +1,96 @@
+package sim
+
+import (
+	"math"
+
+	wire "hilctl/firmware_iface"
+	"hilctl/phy"
+)
+
+// driver puts simulated links behind the wire protocol. It implements wire.Driver.
+type driver struct {
+	radios *Radios
+	links  []int // the problem's index of each of the radio's links
+	totals []totals
+	snr    []phy.DB // scratch
+	// rereference turns an SNR at the problem's reference power into one at the host's.
+	rereference phy.DB
+	slot        int64 // the last one polled, unwrapped
+}
+
+// totals are a link's counters, which keep the fractions of bits.
+type totals struct {
+	slots           uint16
+	sent, delivered float64
+}
+
+func (d *driver) identity(name string, boot uint32) wire.Identity {
+	p := d.radios.problem
+	identity := wire.Identity{
+		Boot: boot, Name: []byte(name), Links: uint8(len(d.links)), Channels: uint8(p.Channels()), ClockPPM: 50,
+		MinPower: wire.ToCentibels(p.Powers[0]), MaxPower: wire.ToCentibels(p.Powers[len(p.Powers)-1]),
+	}
+	for _, rate := range p.Rates {
+		identity.Rates = append(identity.Rates, uint32(min(math.Round(float64(rate.Rate)), math.MaxUint32)))
+	}
+	return identity
+}
+
+func (d *driver) Configure(c wire.Configure) {
+	d.slot = 0
+	if ours := d.radios.problem.ReferencePower; wire.ToCentibels(ours) == c.ReferencePower {
+		d.rereference = 0
+	} else {
+		d.rereference = phy.DB(c.ReferencePower.DBm() - ours)
+	}
+	for _, link := range d.links {
+		d.radios.air.forget(link)
+	}
+}
+
+// unwrap returns the slot number nearest to the last one polled.
+func (d *driver) unwrap(slot uint32) int64 {
+	if unwrapped := d.slot + int64(int32(slot-uint32(d.slot))); unwrapped >= 0 {
+		return unwrapped
+	}
+	return int64(slot)
+}
+
+func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
+	d.slot = d.unwrap(slot)
+	l := d.radios.links[d.links[link]]
+	if d.slot < l.slot {
+		// A new run sees the channel from its start, as it does in virtual time.
+		// The channels started once, so they start again.
+		_ = l.rewind(d.radios.problem, d.radios.seed)
+	}
+	age := l.measure(d.slot, d.snr)
+	for c := range into.Channels {
+		into.Channels[c] = wire.Measurement{SNR: wire.ToCentibels(min(max(d.snr[c]+d.rereference, -100), 100)), Age: uint16(age)}
+	}
+	t := &d.totals[link]
+	// The small addition keeps rounding from holding back a whole bit.
+	into.Counters = wire.Counters{Slots: t.slots, SentBits: uint32(uint64(t.sent + 1e-4)), DeliveredBits: uint32(uint64(t.delivered + 1e-4))}
+	into.BacklogBits = uint32(min(math.Ceil(l.backlogBits()), float64(wire.Saturated)))
+}
+
+func (d *driver) Start(slot uint32, g wire.LinkGrant) {
+	d.radios.air.emit(d.links[g.Link], d.unwrap(slot), d.gain(g.Power))
+}
+
+func (d *driver) Stop(slot uint32, g wire.LinkGrant) {
+	sent, delivered := d.radios.transmit(d.unwrap(slot), d.links[g.Link], int(g.Channel), int(g.Rate), d.gain(g.Power))
+	t := &d.totals[g.Link]
+	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32)}
+}
+
+// gain undoes the wire's rounding for the problem's own powers.
+func (d *driver) gain(power wire.Centibel) phy.DB {
+	p := d.radios.problem
+	for i, exact := range p.Powers {
+		if wire.ToCentibels(exact) == power {
+			return p.Gain(i)
+		}
+	}
+	return phy.DB(power.DBm() - p.ReferencePower)
+}

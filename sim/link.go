@@ -1,0 +1,132 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"hilctl/control"
+	"hilctl/phy"
+)
+
+// MaxReportDelay is the most slots by which reports can lag.
+const MaxReportDelay = 10000
+
+// Link describes one simulated link. With no channels, the link is left to other radios.
+type Link struct {
+	// Channels has an entry for each of the medium's channels, or a single one
+	// of which each channel gets its own independent run.
+	Channels []Channel
+	// A report gives the SNR of ReportDelay slots ago, plus ReportBias, plus
+	// Gaussian noise with the standard deviation ReportNoise.
+	ReportDelay             int
+	ReportBias, ReportNoise phy.DB
+}
+
+// On returns a link with exact reports on each of the given channels.
+func On(channels ...Channel) []Link {
+	links := make([]Link, len(channels))
+	for i, channel := range channels {
+		links[i].Channels = []Channel{channel}
+	}
+	return links
+}
+
+// Each use of randomness has a stream of its own, so that what a policy does
+// never changes the channel that it sees.
+const (
+	noiseStream = iota
+	luckStream
+	firstChannelStream
+)
+
+func stream(seed uint64, link, use int) *rand.Rand {
+	// PCG gives related output for related seeds, so they are scrambled first.
+	scrambler := rand.NewPCG(seed^0x9e3779b97f4a7c15, (uint64(link)<<16+uint64(use)+1)*0xbf58476d1ce4e5b9)
+	return rand.New(rand.NewPCG(scrambler.Uint64(), scrambler.Uint64()))
+}
+
+// radioLink is one link of a simulated radio: what it sees, and what it has sent.
+type radioLink struct {
+	Link
+	index    int
+	channels []func() phy.DB
+	// history holds the true SNRs of recent slots, a row of channels for each.
+	history     []phy.DB
+	rowMask     int64
+	slot        int64 // the newest in history
+	noise, luck *rand.Rand
+}
+
+func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radioLink, error) {
+	if len(link.Channels) != 1 && len(link.Channels) != p.Channels() {
+		return nil, fmt.Errorf("it has %d channels and the medium %d: give one, or one for each", len(link.Channels), p.Channels())
+	}
+	if link.ReportDelay < 0 || link.ReportDelay > MaxReportDelay {
+		return nil, fmt.Errorf("its reports lag %d slots: give 0 to %d", link.ReportDelay, MaxReportDelay)
+	}
+	rows := 1
+	for rows <= link.ReportDelay+airSlots {
+		rows *= 2
+	}
+	l := &radioLink{Link: link, index: index, history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1)}
+	return l, l.rewind(p, seed)
+}
+
+// rewind returns the link's channels to just before slot 0.
+func (l *radioLink) rewind(p *control.Problem, seed uint64) error {
+	l.slot, l.channels = -1, l.channels[:0]
+	l.noise, l.luck = stream(seed, l.index, noiseStream), stream(seed, l.index, luckStream)
+	for c := range p.Channels() {
+		next, err := l.Channels[c%len(l.Channels)].Start(p.Slot, stream(seed, l.index, firstChannelStream+c))
+		if err != nil {
+			return err
+		}
+		l.channels = append(l.channels, next)
+	}
+	return nil
+}
+
+// advance runs the channels up to slot, through any that were missed.
+func (l *radioLink) advance(slot int64) {
+	// A radio that joins a long run late would spend whole slots catching up.
+	const longestGap = 100_000
+	for l.slot = max(l.slot, slot-longestGap); l.slot < slot; {
+		l.slot++
+		row := l.snr(l.slot)
+		for c, next := range l.channels {
+			row[c] = next()
+		}
+	}
+}
+
+// snr returns the true SNRs of a recent slot.
+func (l *radioLink) snr(slot int64) []phy.DB {
+	channels := len(l.channels)
+	return l.history[int(slot&l.rowMask)*channels:][:channels]
+}
+
+// measure writes what the radio reports in slot, and returns the age of that.
+func (l *radioLink) measure(slot int64, snr []phy.DB) (age int) {
+	l.advance(slot)
+	measured := max(0, slot-int64(l.ReportDelay))
+	for c, truth := range l.snr(measured) {
+		snr[c] = truth + l.ReportBias
+		if l.ReportNoise > 0 {
+			snr[c] += l.ReportNoise * phy.DB(l.noise.NormFloat64())
+		}
+	}
+	return int(slot - measured)
+}
+
+// backlogBits returns what waits to be sent.
+func (l *radioLink) backlogBits() float64 { return math.Inf(1) }
+
+// transmit sends for one slot at a rate, and returns the bits sent and delivered.
+func (l *radioLink) transmit(rate *phy.Rate, sinr phy.DB, seconds float64) (sent, delivered float64) {
+	sent = float64(rate.Rate) * seconds
+	if chance := rate.Delivery(sinr); chance == 1 || chance > 0 && l.luck.Float64() < chance {
+		delivered = sent
+	}
+	return sent, delivered
+}

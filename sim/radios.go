@@ -1,0 +1,107 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"hilctl/control"
+	"hilctl/phy"
+)
+
+// Radios are simulated radios that the slot loop calls directly. They
+// implement control.Radios, in virtual or real time.
+type Radios struct {
+	problem *control.Problem
+	air     air
+	seed    uint64
+	links   []*radioLink // nil for links left to other radios
+	seconds float64      // in a slot
+	// receipts holds what each link has sent since its last report.
+	receipts []control.Receipt
+}
+
+// NewRadios simulates links, which has an entry for each link of the problem.
+func NewRadios(p *control.Problem, links []Link, seed uint64) (*Radios, error) {
+	if err := p.Validate(); err != nil {
+		return nil, err
+	}
+	if len(links) != len(p.Links) {
+		return nil, fmt.Errorf("the problem has %d links and the simulation %d: describe each one", len(p.Links), len(links))
+	}
+	r := &Radios{
+		problem: p, air: newAir(p), seed: seed, seconds: p.Slot.Seconds(),
+		links: make([]*radioLink, len(links)), receipts: make([]control.Receipt, len(links)),
+	}
+	for i, link := range links {
+		if len(link.Channels) == 0 {
+			continue
+		}
+		var err error
+		if r.links[i], err = newRadioLink(p, i, link, seed); err != nil {
+			return nil, fmt.Errorf("link %q: %w", p.Links[i].Name, err)
+		}
+	}
+	return r, nil
+}
+
+// Poll implements control.Radios.
+func (r *Radios) Poll(slot int64, _ time.Duration, reports []control.Report) {
+	for i, link := range r.links {
+		if link == nil {
+			continue
+		}
+		report := &reports[i]
+		report.Present = true
+		report.Age = link.measure(slot, report.SNR)
+		report.BacklogBits = link.backlogBits()
+		report.Receipt = r.receipts[i]
+		report.Through = slot - 1
+		r.receipts[i] = control.Receipt{}
+	}
+}
+
+// Push implements control.Radios.
+func (r *Radios) Push(slot int64, _ time.Duration, grants []control.Grant) {
+	// Links on other radios interfere too.
+	for _, g := range grants {
+		r.air.emit(g.Link, slot, r.problem.Gain(g.Power))
+	}
+	for _, g := range grants {
+		if r.links[g.Link] != nil {
+			receipt := &r.receipts[g.Link]
+			sent, delivered := r.transmit(slot, g.Link, g.Channel, g.Rate, r.problem.Gain(g.Power))
+			receipt.Sent++
+			receipt.SentBits += sent
+			receipt.DeliveredBits += delivered
+		}
+	}
+}
+
+// transmit judges a slot sent at gain over the reference power, once all of
+// that slot's emissions are on the air. It returns the bits sent and delivered.
+func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) (sent, delivered float64) {
+	l := r.links[link]
+	sinr := l.snr(slot)[channel] + gain - r.air.noiseRise(link, slot)
+	return l.transmit(&r.problem.Rates[rate], sinr, r.seconds)
+}
+
+// Silence implements control.Radios. A simulated grant is over as soon as it is pushed.
+func (r *Radios) Silence() {}
+
+// Run runs a policy on simulated links for the given number of slots, in virtual time.
+func Run(p *control.Problem, links []Link, policy control.Policy, slots int64, seed uint64) (control.Summary, error) {
+	if slots <= 0 {
+		return control.Summary{}, errors.New("a simulation needs at least one slot")
+	}
+	radios, err := NewRadios(p, links, seed)
+	if err != nil {
+		return control.Summary{}, err
+	}
+	loop, err := control.NewLoop(control.Config{Problem: p, Policy: policy, Radios: radios, Slots: slots})
+	if err != nil {
+		return control.Summary{}, err
+	}
+	return loop.Run(context.Background())
+}
