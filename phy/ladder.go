@@ -5,14 +5,17 @@ import (
 	"slices"
 )
 
+// LadderStep is the spacing at which a Ladder samples smooth curves.
+const LadderStep DB = 1.0 / cellsPerDB
+
 const (
 	// cellsPerDB is the resolution of the index, and of the sampling of smooth curves.
 	cellsPerDB = 16
 	// ratioShift keeps a float's exponent and six bits of its mantissa: a
 	// logarithm good to 0.07 dB that costs one shift.
 	ratioShift = 52 - 6
-	// hopeless is the chance of delivery below which a rate is not worth its power.
-	hopeless = 0.02
+	// hopeless is the chance of delivery that counts as none.
+	hopeless = 1e-4
 	// tailWidths is how far from its midpoint a smooth curve counts as flat.
 	tailWidths = 9
 )
@@ -29,7 +32,7 @@ type Rung struct {
 }
 
 // Ladder answers, in constant time, which rate of a table delivers most at an
-// SINR. It is exact for step curves. Smooth curves are sampled every 1/16 dB,
+// SINR. It is exact for step curves. Smooth curves are sampled every LadderStep,
 // and an SINR is rounded down to a sample. A Ladder never changes, so
 // goroutines may share it.
 type Ladder struct {
@@ -94,7 +97,7 @@ func (l *Ladder) index() {
 
 	l.lowest = DB(math.Floor(float64(first.until))) - 1
 	rung := 0
-	for edge := l.lowest; edge <= last.until+1; edge += 1.0 / cellsPerDB {
+	for edge := l.lowest; edge <= last.until+1; edge += LadderStep {
 		// Rounding may put an SINR just under an edge into the cell above it.
 		for edge-slack/2 >= l.rungs[rung].until {
 			rung++

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"hilctl/control"
@@ -104,4 +105,26 @@ func Run(p *control.Problem, links []Link, policy control.Policy, slots int64, s
 		return control.Summary{}, err
 	}
 	return loop.Run(context.Background())
+}
+
+// Truth passes visit the true SNRs of each of so many slots, link by link and
+// channel by channel. They are those that Run sees with the same seed. The slice is reused.
+func Truth(p *control.Problem, links []Link, slots int64, seed uint64, visit func(snr []phy.DB)) error {
+	radios, err := NewRadios(p, links, seed)
+	if err != nil {
+		return err
+	}
+	if missing := slices.Index(radios.links, nil); missing >= 0 {
+		return fmt.Errorf("link %q has no simulated channel", p.Links[missing].Name)
+	}
+	var snr []phy.DB
+	for slot := range slots {
+		snr = snr[:0]
+		for _, link := range radios.links {
+			link.advance(slot)
+			snr = append(snr, link.snr(slot)...)
+		}
+		visit(snr)
+	}
+	return nil
 }
