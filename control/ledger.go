@@ -10,6 +10,8 @@ type Outcome struct {
 	SNR       phy.DB
 	Fate      Fate
 	Delivered phy.BitRate
+	// Success is the share of the bits sent that got through.
+	Success float64
 }
 
 // Fate says whether a grant went on the air.
@@ -32,8 +34,10 @@ const ledgerSlots = 128
 
 type entry struct {
 	Outcome
-	open bool
-	next *entry // the same link's next open entry
+	// trend and sinr are by the report, and kept for link adaptation.
+	trend, sinr phy.DB
+	open        bool
+	next        *entry // the same link's next open entry
 }
 
 // ledger matches grants with the receipts that follow them, and keeps each link's account.
@@ -41,7 +45,10 @@ type ledger struct {
 	problem    *Problem
 	milliwatts []float64
 	perSecond  float64
-	onOutcome  func(Outcome)
+	// onSent is told of each grant whose own success is known.
+	onSent func(*entry)
+	// released holds the outcomes of the current turn.
+	released []Outcome
 
 	// ring holds the entries from first up to end, oldest first.
 	ring       []entry
@@ -55,7 +62,7 @@ type ledger struct {
 	fates    [3]int64
 }
 
-func newLedger(p *Problem, onOutcome func(Outcome)) *ledger {
+func newLedger(p *Problem, onSent func(*entry)) *ledger {
 	size := 1
 	for size < (ledgerSlots+1)*p.MaxGrants() {
 		size *= 2
@@ -65,7 +72,8 @@ func newLedger(p *Problem, onOutcome func(Outcome)) *ledger {
 		problem:    p,
 		milliwatts: p.Milliwatts(),
 		perSecond:  1 / p.Slot.Seconds(),
-		onOutcome:  onOutcome,
+		onSent:     onSent,
+		released:   make([]Outcome, 0, size),
 		ring:       make([]entry, size),
 		oldest:     make([]*entry, links),
 		newest:     make([]*entry, links),
@@ -79,17 +87,21 @@ func (l *ledger) at(position int64) *entry { return &l.ring[position&int64(len(l
 
 // charge books a grant's power and duty at once: until the radio says
 // otherwise, the safe belief is that it was sent.
-func (l *ledger) charge(slot int64, g Grant, reported phy.DB) {
+func (l *ledger) charge(slot int64, g Grant, reading phy.Reading, sinr phy.DB) {
 	e := l.at(l.end)
 	l.end++
-	*e = entry{Outcome: Outcome{Slot: slot, Grant: g, SNR: reported}, open: true}
-	if l.oldest[g.Link] == nil {
-		l.oldest[g.Link] = e
-	} else {
-		l.newest[g.Link].next = e
-	}
-	l.newest[g.Link] = e
+	*e = entry{Outcome: Outcome{Slot: slot, Grant: g, SNR: reading.SNR}, trend: reading.Trend, sinr: sinr, open: true}
+	l.enlist(e)
 	l.book(g.Link, Usage{Power: phy.Milliwatt(l.milliwatts[g.Power]), Duty: 1})
+}
+
+func (l *ledger) enlist(e *entry) {
+	if l.oldest[e.Link] == nil {
+		l.oldest[e.Link] = e
+	} else {
+		l.newest[e.Link].next = e
+	}
+	l.newest[e.Link], e.next = e, nil
 }
 
 func (l *ledger) book(link int, u Usage) {
@@ -156,8 +168,12 @@ func (l *ledger) settle(link int, r *Receipt) {
 		}
 	}
 	for e := first; e != after; e = e.next {
-		if e.Fate == Sent {
-			e.Delivered = delivered * (l.problem.Rates[e.Rate].Rate / offered)
+		if e.Fate != Sent || r.SentBits == 0 {
+			continue
+		}
+		e.Delivered, e.Success = delivered*(l.problem.Rates[e.Rate].Rate/offered), min(1, r.DeliveredBits/r.SentBits)
+		if covered == 1 || covered == r.Sent && (e.Success == 0 || e.Success == 1) {
+			l.onSent(e)
 		}
 	}
 }
@@ -180,6 +196,7 @@ func (l *ledger) dropCheapest(first, after *entry) {
 // release hands on finished entries in slot order, and gives up on the open
 // ones from before the slot overdue.
 func (l *ledger) release(overdue int64) {
+	l.released = l.released[:0]
 	for ; l.first < l.end; l.first++ {
 		e := l.at(l.first)
 		if e.open {
@@ -189,9 +206,7 @@ func (l *ledger) release(overdue int64) {
 			l.oldest[e.Link] = e.next
 		}
 		l.fates[e.Fate]++
-		if l.onOutcome != nil {
-			l.onOutcome(e.Outcome)
-		}
+		l.released = append(l.released, e.Outcome)
 	}
 }
 

@@ -24,21 +24,10 @@ type Config struct {
 	Budget time.Duration
 	// Slots is the length of the run. Zero runs until the context ends.
 	Slots int64
-	// OnOutcome, if set, is told of every grant in slot order, once its fate is
-	// known. It runs on the slot path and must not block.
-	OnOutcome func(Outcome)
+	// OnTurn, if set, is called after each turn. It runs on the slot path, so
+	// it must not block, and it may keep nothing of its argument.
+	OnTurn func(*Turn)
 }
-
-const (
-	// awaySlots is how many polls in a row a link may miss before it is idle.
-	// A few lost reports should not forgive what it is owed.
-	awaySlots = 8
-	// catchUpSlots bounds the work of telling the policy about missed slots,
-	// and with it the debt that a long stall leaves.
-	catchUpSlots = 1000
-	// napTime bounds how long a stop request can go unseen.
-	napTime = 20 * time.Millisecond
-)
 
 // SearchTime returns the time that Config.Budget stands for.
 func SearchTime(slot, budget time.Duration) time.Duration {
@@ -56,19 +45,23 @@ func PollTime(slot, search time.Duration) time.Duration { return (slot - search)
 // the k-th period of the clock, and its grants are on the air in the next.
 type Loop struct {
 	problem *Problem
-	policy  Policy
-	radios  Radios
-	clock   Clock
-	budget  time.Duration
-	slots   int64
+	cast
+	radios Radios
+	clock  Clock
+	budget time.Duration
+	slots  int64
+	onTurn func(*Turn)
 
 	rules    *Rules
 	ledger   *ledger
-	reports  []Report
-	silent   []int // polls missed in a row, by link
+	links    []linkMemory
+	peak     phy.BitRate
+	pledges  []pledge
 	slot     Slot
 	decision Decision
+	turn     Turn
 	tally    tally
+	paused   bool
 
 	started   bool
 	origin    time.Duration // when slot 0 starts
@@ -77,6 +70,27 @@ type Loop struct {
 	learned   int64         // slots that the policy has been told of
 	progress  atomic.Int64
 	stopping  atomic.Bool
+	errands   chan errand
+	ended     chan struct{}
+	planning  planning
+}
+
+// cast is a policy, with the optional interfaces that it has.
+type cast struct {
+	policy       Policy
+	selfAdapting SelfAdapting
+	pricer       Pricer
+	planner      Planner
+	steerable    Steerable
+}
+
+func castOf(policy Policy) cast {
+	c := cast{policy: policy}
+	c.selfAdapting, _ = policy.(SelfAdapting)
+	c.pricer, _ = policy.(Pricer)
+	c.planner, _ = policy.(Planner)
+	c.steerable, _ = policy.(Steerable)
+	return c
 }
 
 // NewLoop checks the configuration and sets aside all the memory of the run.
@@ -92,22 +106,23 @@ func NewLoop(c Config) (*Loop, error) {
 		return nil, fmt.Errorf("the budget of %v leaves no time in a slot of %v: shorten it", c.Budget, p.Slot)
 	}
 	l := &Loop{
-		problem: p, policy: c.Policy, radios: c.Radios, clock: c.Clock,
-		budget: SearchTime(p.Slot, c.Budget), slots: c.Slots,
+		problem: p, cast: castOf(c.Policy), radios: c.Radios, clock: c.Clock,
+		budget: SearchTime(p.Slot, c.Budget), slots: c.Slots, onTurn: c.OnTurn,
 		rules:     NewRules(p),
-		ledger:    newLedger(p, c.OnOutcome),
-		reports:   make([]Report, len(p.Links)),
-		silent:    make([]int, len(p.Links)),
+		peak:      p.Rates.Peak(),
+		pledges:   newPledges(p),
 		slot:      *NewSlot(p),
 		decision:  Decision{Grants: make([]Grant, 0, p.MaxGrants())},
+		turn:      Turn{Reports: NewReports(p)},
 		stopwatch: time.Now(),
+		errands:   make(chan errand, 1),
+		ended:     make(chan struct{}),
 	}
+	l.ledger, l.tally.rates = newLedger(p, l.adapt), make([]phy.BitRate, len(p.Links))
 	if c.Slots <= 0 {
 		l.slots = math.MaxInt64
 	}
-	for i := range l.reports {
-		l.reports[i].SNR = l.slot.Links[i].SNR
-	}
+	l.makeLinks()
 	return l, nil
 }
 
@@ -116,19 +131,31 @@ func NewLoop(c Config) (*Loop, error) {
 // the budget is unlimited.
 func NewSlot(p *Problem) *Slot {
 	slot := &Slot{Links: make([]LinkState, len(p.Links)), Budget: Unlimited()}
-	ladder, channels := phy.NewLadder(p.Rates, 0), p.Channels()
-	snrs := make([]phy.DB, len(p.Links)*channels)
-	for i := range slot.Links {
-		slot.Links[i] = LinkState{SNR: snrs[i*channels:][:channels:channels], Ladder: ladder, Demand: phy.BitRate(math.Inf(1))}
+	ladder := phy.NewLadder(p.Rates, 0)
+	for i, report := range NewReports(p) {
+		slot.Links[i] = LinkState{SNR: report.SNR, Ladder: ladder, Demand: phy.BitRate(math.Inf(1))}
 	}
 	return slot
 }
 
+// NewReports returns a report for each link of a valid problem, with room for its SNRs.
+func NewReports(p *Problem) []Report {
+	reports, channels := make([]Report, len(p.Links)), p.Channels()
+	snrs := make([]phy.DB, len(p.Links)*channels)
+	for i := range reports {
+		reports[i].SNR = snrs[i*channels:][:channels:channels]
+	}
+	return reports
+}
+
 // Run steps until the slots are done, the context ends or the policy breaks
-// the rules, which is the only error. It always leaves the radios silent.
+// the rules, which is the only error. It always leaves the radios silent. A
+// loop runs once.
 func (l *Loop) Run(ctx context.Context) (Summary, error) {
 	l.stopping.Store(ctx.Err() != nil)
 	defer context.AfterFunc(ctx, func() { l.stopping.Store(true) })()
+	defer close(l.ended)
+	defer l.planning.start(ctx, l.clock != nil)()
 	// A policy that panics must not leave a transmitter on.
 	defer l.radios.Silence()
 
@@ -143,141 +170,6 @@ func (l *Loop) Run(ctx context.Context) (Summary, error) {
 // Progress returns the number of slots done. Any goroutine may call it.
 func (l *Loop) Progress() int64 { return l.progress.Load() }
 
-// Step waits for the next slot and runs it, or counts it as missed.
-func (l *Loop) Step() error {
-	var err error
-	if l.clock == nil {
-		err = l.stepVirtual()
-	} else {
-		err = l.stepPaced()
-	}
-	l.progress.Store(l.next)
-	return err
-}
-
-func (l *Loop) stepVirtual() error {
-	slot := l.next
-	l.next++
-	airtime := l.startOf(slot + 1)
-	l.poll(slot, airtime)
-	began := time.Since(l.stopwatch)
-	err := l.decide(slot, StepBudget(int64(l.budget/StepTime)))
-	l.tally.decide.add(time.Since(l.stopwatch) - began)
-	if err == nil {
-		l.push(slot, airtime)
-	}
-	return err
-}
-
-func (l *Loop) stepPaced() error {
-	if !l.started {
-		l.started, l.origin = true, l.clock.Now()
-	}
-	if !l.sleepUntil(l.startOf(l.next)) {
-		return nil
-	}
-	woke := l.clock.Now()
-	l.tally.wake.add(woke - l.startOf(l.next))
-	slot := min(int64((woke-l.origin)/l.problem.Slot), l.slots)
-	l.tally.missed += slot - l.next
-	if l.next = slot; slot == l.slots {
-		return nil
-	}
-	l.next++
-	start, end := l.startOf(slot), l.startOf(slot+1)
-
-	// After a late start, the poll and the search each get half of what remains.
-	pollTime := PollTime(l.problem.Slot, l.budget)
-	l.poll(slot, max(start+pollTime, woke+(end-woke)/2))
-	polled := l.clock.Now()
-	searchUntil := min(polled+l.budget, max(start+pollTime+l.budget, polled+(end-polled)/2))
-	if err := l.decide(slot, TimeBudget(l.clock, searchUntil)); err != nil {
-		return err
-	}
-	decided := l.clock.Now()
-	l.tally.poll.add(polled - woke)
-	l.tally.decide.add(decided - polled)
-	if decided >= end {
-		l.tally.missed++
-		return nil
-	}
-	l.push(slot, end)
-	pushed := l.clock.Now()
-	l.tally.push.add(pushed - decided)
-	l.tally.busy.add(pushed - start)
-	return nil
-}
-
-func (l *Loop) startOf(slot int64) time.Duration {
-	return l.origin + time.Duration(slot)*l.problem.Slot
-}
-
-// sleepUntil returns false if the run was stopped first.
-func (l *Loop) sleepUntil(t time.Duration) bool {
-	for !l.stopping.Load() {
-		nap := l.clock.Now() + napTime
-		l.clock.SleepUntil(min(t, nap))
-		if nap >= t {
-			return true
-		}
-	}
-	return false
-}
-
-func (l *Loop) poll(slot int64, deadline time.Duration) {
-	for i := range l.reports {
-		l.reports[i].Present = false
-	}
-	l.radios.Poll(slot, deadline, l.reports)
-	l.ledger.settleAll(l.reports)
-	l.ledger.release(slot - ledgerSlots + 1)
-}
-
-func (l *Loop) decide(slot int64, budget Budget) error {
-	for l.learned = max(l.learned, slot-catchUpSlots); l.learned < slot; l.learned++ {
-		l.policy.Learn(l.ledger.takeBookings())
-	}
-	l.readReports()
-	l.slot.Index, l.slot.Budget = slot, budget
-	l.decision = Decision{Grants: l.decision.Grants[:0]}
-	l.policy.Decide(&l.slot, &l.decision)
-	if err := l.rules.Check(l.decision.Grants); err != nil {
-		return fmt.Errorf("slot %d: the policy's grants %+v are illegal: %w", slot, l.decision.Grants, err)
-	}
-	l.tally.addSearch(&l.decision, l.slot.Budget.Used())
-	return nil
-}
-
-func (l *Loop) readReports() {
-	perSecond := l.ledger.perSecond
-	for i := range l.reports {
-		report, state := &l.reports[i], &l.slot.Links[i]
-		if report.Present {
-			l.silent[i] = 0
-			state.Demand = phy.BitRate(report.BacklogBits * perSecond)
-		} else {
-			l.silent[i] = min(l.silent[i]+1, awaySlots)
-			state.Demand = 0
-		}
-		if state.Demand == 0 && (report.Present || l.silent[i] == awaySlots) {
-			state.IdleSlots++
-		}
-	}
-}
-
-func (l *Loop) push(slot int64, airtime time.Duration) {
-	grants := l.decision.Grants[:0]
-	for _, g := range l.decision.Grants {
-		if l.slot.Links[g.Link].Demand > 0 {
-			grants = append(grants, g)
-		}
-	}
-	l.radios.Push(slot, airtime, grants)
-	for _, g := range grants {
-		l.ledger.charge(slot, g, l.reports[g.Link].SNR[g.Channel])
-	}
-}
-
 // finish silences the radios and collects the last receipts. A run that ended
 // by itself first lets its last grants run out.
 func (l *Loop) finish(orderly bool) {
@@ -287,14 +179,55 @@ func (l *Loop) finish(orderly bool) {
 	}
 	l.radios.Silence()
 	for attempt := int64(1); attempt <= attempts && l.ledger.waiting(); attempt++ {
-		deadline := l.startOf(l.next + attempt + 1)
+		slot := l.next + attempt
+		deadline := l.startOf(slot + 1)
 		if l.clock != nil {
 			deadline = l.clock.Now() + napTime
 		}
-		l.poll(l.next+attempt, deadline)
+		l.poll(slot, deadline)
+		l.settle(attempt == attempts)
+		l.turn.Kind = Closing
+		l.endTurn()
 		if l.clock != nil && l.ledger.waiting() {
 			l.clock.SleepUntil(deadline)
 		}
 	}
-	l.ledger.release(math.MaxInt64)
+}
+
+// errand is work that another goroutine wants done between slots.
+type errand struct {
+	work func()
+	done chan struct{}
+}
+
+// Do runs work on the loop's goroutine, between two slots, and waits for it.
+// Only there may another goroutine use the loop's other methods. The work is on
+// the slot path. Do returns false, with the work not done, if the run has ended.
+func (l *Loop) Do(work func()) bool {
+	e := errand{work, make(chan struct{})}
+	select {
+	case l.errands <- e:
+	case <-l.ended:
+		return false
+	}
+	select {
+	case <-e.done:
+		return true
+	case <-l.ended:
+	}
+	select {
+	case <-e.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// runErrand takes one errand at most, so that no number of clients can hold up a slot.
+func (l *Loop) runErrand() {
+	if len(l.errands) > 0 {
+		e := <-l.errands
+		e.work()
+		close(e.done)
+	}
 }

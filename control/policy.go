@@ -30,8 +30,11 @@ type Slot struct {
 
 // LinkState is what is known of one link.
 type LinkState struct {
-	// SNR holds, for each channel, the SNR to expect at the reference power.
+	// SNR holds, for each channel, the SNR to expect at the reference power:
+	// the radio's report after link adaptation.
 	SNR []phy.DB
+	// Optimism is the part of each SNR that link adaptation added as a probe. It is mostly 0.
+	Optimism phy.DB
 	// Ladder turns an SINR into the best rate and its expected goodput.
 	Ladder *phy.Ladder
 	// Demand is the rate that would empty the link's queue in this slot:

@@ -141,3 +141,12 @@ func (p *Problem) validatePowers() error {
 	}
 	return nil
 }
+
+// Share guesses the share of slots in which each link sends, were the airtime split evenly.
+func (p *Problem) Share() float64 {
+	senders := float64(p.MaxGrants())
+	if p.Medium.Concurrent {
+		senders = max(1, senders/3)
+	}
+	return senders / float64(len(p.Links))
+}

@@ -95,13 +95,19 @@ func (p Promise) Achieved(usage []Usage) float64 {
 // Miss returns by what share the usage breaks the promise, and is negative
 // when there is room. It is a share of the limit or, where the terms differ in
 // sign and one side is larger than the limit, of the smaller side.
-func (p Promise) Miss(usage []Usage) float64 {
-	var positive, negative float64
+func (p Promise) Miss(usage []Usage) float64 { return p.missOf(p.sides(usage)) }
+
+// sides adds up the terms of each sign apart.
+func (p Promise) sides(usage []Usage) (positive, negative float64) {
 	for _, term := range p.Terms {
 		value := term.Per.Of(usage[term.Link])
 		positive += max(value, 0)
 		negative += max(-value, 0)
 	}
+	return positive, negative
+}
+
+func (p Promise) missOf(positive, negative float64) float64 {
 	excess := p.Sign() * (positive - negative - p.Limit)
 	if scale := max(math.Abs(p.Limit), min(positive, negative)); scale > 0 {
 		return excess / scale

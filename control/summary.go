@@ -20,17 +20,27 @@ type Summary struct {
 	Slots int64
 	// Score is Problem.Score of the links' rates.
 	Score float64
-	// Links and Promises are in the problem's order.
-	Links    []Usage
-	Promises []PromiseResult
-	Timing   Timing
-	Search   Search
-	Grants   GrantCounts
+	// Links, Adaptation and Promises are in the problem's order.
+	Links      []Usage
+	Adaptation []Adaptation
+	Promises   []PromiseResult
+	Timing     Timing
+	Search     Search
+	Grants     GrantCounts
 }
 
-// PromiseResult is how one promise fared.
+// Adaptation is what has been learned of a link's reports. Both are 0 while those seem exact.
+type Adaptation struct {
+	Bias, Spread phy.DB
+}
+
+// PromiseResult is how one promise fared since the start, or since a Change altered it.
 type PromiseResult struct {
-	Achieved float64
+	// Limit is the promise's own, or its mean if SetLimit has moved it.
+	Limit, Achieved float64
+	// Excused is the share of slots in which a rate floor did not run, for lack of traffic.
+	Excused float64
+	Standing
 	// Miss is Promise.Miss: the share by which it was broken, or if negative, its room.
 	Miss  float64
 	State State
@@ -63,6 +73,7 @@ type tally struct {
 	wake, poll, decide, push, busy histogram
 	searched, solved, steps        int64
 	gaps                           float64
+	rates                          []phy.BitRate // scratch
 }
 
 func (t *tally) addSearch(d *Decision, steps int64) {
@@ -78,30 +89,33 @@ func (t *tally) addSearch(d *Decision, steps int64) {
 	}
 }
 
-// Summary returns the result so far. Call it between steps, or after the run.
+// Summary returns the result so far. Call it between slots, or after the run.
 func (l *Loop) Summary() Summary {
+	s := Summary{Links: make([]Usage, 0, len(l.problem.Links))}
+	l.Summarise(&s)
+	return s
+}
+
+// Summarise is Summary into s, which allocates nothing once the slices of s have grown.
+func (l *Loop) Summarise(s *Summary) {
 	t, fates := &l.tally, l.ledger.fates
 	searched := float64(max(t.searched, 1))
-	s := Summary{
-		Slots:  l.next,
+	*s = Summary{
+		Slots: l.next, Links: s.Links[:0], Adaptation: s.Adaptation[:0], Promises: s.Promises[:0],
 		Timing: Timing{t.missed, t.wake.spread(), t.poll.spread(), t.decide.spread(), t.push.spread(), t.busy.spread()},
 		Search: Search{t.searched, t.solved, t.gaps / searched, float64(t.steps) / searched},
 		Grants: GrantCounts{fates[Sent], fates[Dropped], fates[Unconfirmed]},
 	}
 	slots := float64(max(l.next, 1))
-	rates := make([]phy.BitRate, len(l.problem.Links))
 	for i, total := range l.ledger.totals {
-		rates[i] = total.Rate / phy.BitRate(slots)
+		link := &l.links[i]
+		t.rates[i] = total.Rate / phy.BitRate(slots)
 		// Refunds can leave a rounding error below zero.
-		s.Links = append(s.Links, Usage{rates[i], max(0, total.Power) / phy.Milliwatt(slots), total.Duty / slots})
+		s.Links = append(s.Links, Usage{t.rates[i], max(0, total.Power) / phy.Milliwatt(slots), total.Duty / slots})
+		s.Adaptation = append(s.Adaptation, Adaptation{link.adapter.Bias(), link.adapter.Spread()})
 	}
-	s.Score = l.problem.Score(rates)
-	for _, promise := range l.problem.Promises {
-		result := PromiseResult{Achieved: promise.Achieved(s.Links), Miss: promise.Miss(s.Links), State: Met}
-		if result.Miss > Tolerance {
-			result.State = Missed
-		}
-		s.Promises = append(s.Promises, result)
+	s.Score = l.problem.Score(t.rates)
+	for i := range l.pledges {
+		s.Promises = append(s.Promises, l.judge(i))
 	}
-	return s
 }

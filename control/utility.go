@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"hilctl/phy"
+	"hilctl/phy/portable"
 )
 
 // Utility is the worth of a link's long-run delivered rate. It must not fall
@@ -19,7 +20,7 @@ type Utility interface {
 type Log struct{}
 
 // Value implements Utility.
-func (Log) Value(rate phy.BitRate) float64 { return math.Log(float64(rate / phy.Mbps)) }
+func (Log) Value(rate phy.BitRate) float64 { return portable.Log(float64(rate / phy.Mbps)) }
 
 // Slope implements Utility.
 func (Log) Slope(rate phy.BitRate) float64 { return 1 / float64(rate) }
@@ -42,12 +43,12 @@ func (u AlphaFair) Value(rate phy.BitRate) float64 {
 	if u.Alpha == 1 {
 		return Log{}.Value(rate)
 	}
-	return math.Pow(float64(rate/phy.Mbps), 1-u.Alpha) / (1 - u.Alpha)
+	return portable.Pow(float64(rate/phy.Mbps), 1-u.Alpha) / (1 - u.Alpha)
 }
 
 // Slope implements Utility.
 func (u AlphaFair) Slope(rate phy.BitRate) float64 {
-	return math.Pow(float64(rate/phy.Mbps), -u.Alpha) / float64(phy.Mbps)
+	return portable.Pow(float64(rate/phy.Mbps), -u.Alpha) / float64(phy.Mbps)
 }
 
 // Sigmoid rises from 0 to 1 around Threshold, like a video that either plays or stalls.
@@ -55,12 +56,12 @@ type Sigmoid struct{ Threshold, Width phy.BitRate }
 
 // Value implements Utility.
 func (u Sigmoid) Value(rate phy.BitRate) float64 {
-	return 1 / (1 + math.Exp(float64((u.Threshold-rate)/u.Width)))
+	return 1 / (1 + portable.Exp(float64((u.Threshold-rate)/u.Width)))
 }
 
 // Slope implements Utility.
 func (u Sigmoid) Slope(rate phy.BitRate) float64 {
-	tail := math.Exp(-math.Abs(float64((rate - u.Threshold) / u.Width)))
+	tail := portable.Exp(-math.Abs(float64((rate - u.Threshold) / u.Width)))
 	return tail / ((1 + tail) * (1 + tail) * float64(u.Width))
 }
 
@@ -101,9 +102,9 @@ func (p *Problem) ScoreOf(total float64) float64 {
 	case allLinear:
 		return total * mbps
 	case alpha == 1:
-		return math.Exp(total/weights) * mbps
+		return portable.Exp(total/weights) * mbps
 	}
-	return math.Pow(max(0, (1-alpha)*total/weights), 1/(1-alpha)) * mbps
+	return portable.Pow(max(0, (1-alpha)*total/weights), 1/(1-alpha)) * mbps
 }
 
 // ScoreIsRate reports whether Score is in bit/s.

@@ -7,8 +7,8 @@ type Clock struct {
 	origin time.Time
 	// kernelOrigin is the same moment on the kernel's monotonic clock.
 	kernelOrigin time.Duration
-	// Spin is how long before its end a sleep turns into a busy wait.
-	Spin time.Duration
+	// spin is how long before its end a sleep turns into a busy wait.
+	spin time.Duration
 }
 
 // NewClock returns a clock that shows 0 now.
@@ -24,8 +24,8 @@ func (c *Clock) Now() time.Duration { return time.Since(c.origin) }
 // time, because Go's own timers wake up to a millisecond late.
 func (c *Clock) SleepUntil(t time.Duration) {
 	for now := c.Now(); now < t; now = c.Now() {
-		if now < t-c.Spin {
-			sleepInKernel(c.kernelOrigin + t - c.Spin)
+		if now < t-c.spin {
+			sleepInKernel(c.kernelOrigin + t - c.spin)
 		}
 	}
 }

@@ -3,6 +3,7 @@
 package hw
 
 import (
+	"errors"
 	"fmt"
 	"time"
 )
@@ -23,4 +24,11 @@ func (watchList) ready(int) bool             { return true }
 
 func openSerial(a Address) (Port, error) {
 	return nil, fmt.Errorf("%v needs Linux: on this system use hilctl sim", a)
+}
+
+func (r Realtime) apply(warn func(error)) (undo func()) {
+	if r.Priority > 0 || r.Pin || r.LockMemory {
+		warn(errors.New("running without the realtime settings, which need Linux"))
+	}
+	return func() {}
 }

@@ -153,3 +153,16 @@ func ParseShare(text string) (float64, error) {
 	}
 	return value / 100, nil
 }
+
+// ParseBytes reads a size such as "1500B", "64 kB" or "2GiB".
+func ParseBytes(text string) (int64, error) {
+	value, unit, err := splitQuantity(text, "1500B or 100MB")
+	if err != nil {
+		return 0, err
+	}
+	bytes, known := map[string]float64{"b": 1, "bytes": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30}[strings.ToLower(unit)]
+	if !known || strings.HasSuffix(unit, "b") {
+		return 0, wrongUnit(text, "B, kB, MB or GB, with a capital B for bytes")
+	}
+	return int64(min(max(math.Round(value*bytes), -1e18), 1e18)), nil
+}

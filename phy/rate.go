@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+
+	"hilctl/phy/portable"
 )
 
 // MaxRates is the most rows that a Table may have.
@@ -12,6 +14,12 @@ const MaxRates = 64
 // slack absorbs rounding in sums of decibels, so that an SINR which meets a
 // threshold on paper meets it here too.
 const slack DB = 1e-9
+
+// logOfNine is the log-odds of 10% loss.
+const logOfNine = 2.1972245773362196
+
+// scalePerDeviation is √3/π: the scale of a logistic distribution over its standard deviation.
+const scalePerDeviation = 0.5513
 
 // Rate is one modulation and coding scheme.
 type Rate struct {
@@ -33,7 +41,7 @@ func (r Rate) Delivery(sinr DB) float64 { return r.ExpectedDelivery(sinr, 0) }
 func (r Rate) ExpectedDelivery(sinr, spread DB) float64 {
 	scale := r.scale(spread)
 	if scale > 0 {
-		return 1 / (1 + math.Exp(float64((r.midpoint()-sinr)/scale)))
+		return 1 / (1 + portable.Exp(float64((r.midpoint()-sinr)/scale)))
 	}
 	if sinr >= r.SNR-slack {
 		return 1
@@ -42,15 +50,15 @@ func (r Rate) ExpectedDelivery(sinr, spread DB) float64 {
 }
 
 // midpoint is the SINR at which half of the slots get through.
-func (r Rate) midpoint() DB { return r.SNR - r.Width*DB(math.Log(9)) }
+func (r Rate) midpoint() DB { return r.SNR - r.Width*logOfNine }
 
 // scale is the width of the error curve once blurred by spread.
 func (r Rate) scale(spread DB) DB {
-	const scalePerDeviation = 0.5513 // √3/π, for a logistic distribution
 	if spread == 0 {
 		return r.Width
 	}
-	return DB(math.Hypot(float64(r.Width), float64(spread)*scalePerDeviation))
+	spread *= scalePerDeviation
+	return DB(math.Sqrt(float64(r.Width*r.Width + spread*spread)))
 }
 
 // Table lists the rates that a link may use, in any order.

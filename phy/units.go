@@ -5,6 +5,8 @@ package phy
 import (
 	"math"
 	"strconv"
+
+	"hilctl/phy/portable"
 )
 
 // DB is a ratio in decibels, such as an SNR.
@@ -35,16 +37,22 @@ const (
 const NoSignal DB = -300
 
 // Ratio returns d on the linear scale.
-func (d DB) Ratio() float64 { return math.Exp(float64(d) * (math.Ln10 / 10)) }
+func (d DB) Ratio() float64 { return portable.Exp(float64(d) * (math.Ln10 / 10)) }
 
 // RatioToDB returns a linear ratio in decibels, and NoSignal for zero.
-func RatioToDB(ratio float64) DB { return max(NoSignal, DB(10*math.Log10(ratio))) }
+func RatioToDB(ratio float64) DB { return max(NoSignal, DB(10/math.Ln10*portable.Log(ratio))) }
 
 // Milliwatts returns p on the linear scale.
-func (p DBm) Milliwatts() Milliwatt { return Milliwatt(math.Pow(10, float64(p)/10)) }
+func (p DBm) Milliwatts() Milliwatt {
+	// Whole decades are taken apart so that 20dBm is exactly 100mW.
+	decades := math.Floor(min(max(float64(p)/10, -300), 300))
+	return Milliwatt(math.Pow10(int(decades)) * DB(float64(p)-10*decades).Ratio())
+}
 
 // DBm returns p on the logarithmic scale.
-func (p Milliwatt) DBm() DBm { return DBm(10 * math.Log10(float64(p))) }
+func (p Milliwatt) DBm() DBm {
+	return DBm(math.Round(1e12*10/math.Ln10*portable.Log(float64(p))) / 1e12)
+}
 
 func (d DB) String() string  { return fourDigits(float64(d)) + "dB" }
 func (p DBm) String() string { return fourDigits(float64(p)) + "dBm" }

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math"
+	"slices"
 
 	wire "hilctl/firmware_iface"
 	"hilctl/phy"
@@ -22,12 +23,15 @@ type driver struct {
 type totals struct {
 	slots           uint16
 	sent, delivered float64
+	// onAir is the most bits that the slot now being sent can carry. They no longer wait.
+	onAir float64
 }
 
 func (d *driver) identity(name string, boot uint32) wire.Identity {
 	p := d.radios.problem
 	identity := wire.Identity{
 		Boot: boot, Name: []byte(name), Links: uint8(len(d.links)), Channels: uint8(p.Channels()), ClockPPM: 50,
+		Backlog:  slices.ContainsFunc(d.links, func(link int) bool { return d.radios.links[link].queue != nil }),
 		MinPower: wire.ToCentibels(p.Powers[0]), MaxPower: wire.ToCentibels(p.Powers[len(p.Powers)-1]),
 	}
 	for _, rate := range p.Rates {
@@ -71,17 +75,18 @@ func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
 	t := &d.totals[link]
 	// The small addition keeps rounding from holding back a whole bit.
 	into.Counters = wire.Counters{Slots: t.slots, SentBits: uint32(uint64(t.sent + 1e-4)), DeliveredBits: uint32(uint64(t.delivered + 1e-4))}
-	into.BacklogBits = uint32(min(math.Ceil(l.backlogBits()), float64(wire.Saturated)))
+	into.BacklogBits = uint32(min(math.Ceil(max(0, l.backlogBits()-t.onAir)), float64(wire.Saturated)))
 }
 
 func (d *driver) Start(slot uint32, g wire.LinkGrant) {
+	d.totals[g.Link].onAir = float64(d.radios.problem.Rates[g.Rate].Rate) * d.radios.seconds
 	d.radios.air.emit(d.links[g.Link], d.unwrap(slot), d.gain(g.Power))
 }
 
 func (d *driver) Stop(slot uint32, g wire.LinkGrant) {
 	sent, delivered := d.radios.transmit(d.unwrap(slot), d.links[g.Link], int(g.Channel), int(g.Rate), d.gain(g.Power))
 	t := &d.totals[g.Link]
-	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32)}
+	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32), 0}
 }
 
 // gain undoes the wire's rounding for the problem's own powers.

@@ -21,6 +21,8 @@ type Link struct {
 	// Gaussian noise with the standard deviation ReportNoise.
 	ReportDelay             int
 	ReportBias, ReportNoise phy.DB
+	// Traffic is nil for a link that always has data.
+	Traffic Traffic
 }
 
 // On returns a link with exact reports on each of the given channels.
@@ -38,6 +40,7 @@ const (
 	noiseStream = iota
 	luckStream
 	firstChannelStream
+	trafficStream = firstChannelStream + control.MaxChannels
 )
 
 func stream(seed uint64, link, use int) *rand.Rand {
@@ -56,6 +59,7 @@ type radioLink struct {
 	rowMask     int64
 	slot        int64 // the newest in history
 	noise, luck *rand.Rand
+	queue       *queue // nil if it always has data
 }
 
 func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radioLink, error) {
@@ -84,7 +88,12 @@ func (l *radioLink) rewind(p *control.Problem, seed uint64) error {
 		}
 		l.channels = append(l.channels, next)
 	}
-	return nil
+	if l.Traffic == nil {
+		return nil
+	}
+	arrive, err := l.Traffic.Start(p.Slot, stream(seed, l.index, trafficStream))
+	l.queue = &queue{arrive: arrive, now: -1}
+	return err
 }
 
 // advance runs the channels up to slot, through any that were missed.
@@ -96,6 +105,9 @@ func (l *radioLink) advance(slot int64) {
 		row := l.snr(l.slot)
 		for c, next := range l.channels {
 			row[c] = next()
+		}
+		if l.queue != nil {
+			l.queue.advance()
 		}
 	}
 }
@@ -120,13 +132,20 @@ func (l *radioLink) measure(slot int64, snr []phy.DB) (age int) {
 }
 
 // backlogBits returns what waits to be sent.
-func (l *radioLink) backlogBits() float64 { return math.Inf(1) }
+func (l *radioLink) backlogBits() float64 {
+	if l.queue == nil {
+		return math.Inf(1)
+	}
+	return max(l.queue.bits, 0)
+}
 
 // transmit sends for one slot at a rate, and returns the bits sent and delivered.
 func (l *radioLink) transmit(rate *phy.Rate, sinr phy.DB, seconds float64) (sent, delivered float64) {
-	sent = float64(rate.Rate) * seconds
+	sent = min(float64(rate.Rate)*seconds, l.backlogBits())
 	if chance := rate.Delivery(sinr); chance == 1 || chance > 0 && l.luck.Float64() < chance {
-		delivered = sent
+		if delivered = sent; l.queue != nil {
+			l.queue.deliver(sent)
+		}
 	}
 	return sent, delivered
 }

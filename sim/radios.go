@@ -91,6 +91,14 @@ func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) (sen
 // Silence implements control.Radios. A simulated grant is over as soon as it is pushed.
 func (r *Radios) Silence() {}
 
+// Queue returns what became of a link's traffic over so many slots, unless it always has data.
+func (r *Radios) Queue(link int, slots int64) (q Queue, ok bool) {
+	if l := r.links[link]; l != nil && l.queue != nil {
+		return l.queue.summary(r.problem.Slot, slots), true
+	}
+	return q, false
+}
+
 // Run runs a policy on simulated links for the given number of slots, in virtual time.
 func Run(p *control.Problem, links []Link, policy control.Policy, slots int64, seed uint64) (control.Summary, error) {
 	if slots <= 0 {

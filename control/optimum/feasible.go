@@ -9,11 +9,11 @@ import (
 
 // Check finds only whether the promises can be kept, which is much quicker
 // than Solve. It sets Feasible, Proven and Shortfalls.
-func Check(ctx context.Context, p *control.Problem, samples *Samples) (*Result, error) {
+func Check(ctx context.Context, p *control.Problem, samples *Samples, o Options) (*Result, error) {
 	if err := validate(p, samples); err != nil {
 		return nil, err
 	}
-	return newSolver(p, samples).checkPromises(ctx), nil
+	return newSolver(p, samples, o).checkPromises(ctx), nil
 }
 
 func validate(p *control.Problem, samples *Samples) error {

@@ -56,7 +56,7 @@ func (r *Region) maximise(ctx context.Context, p *program, tolerance float64, en
 		if narrowed := best.bound - best.value; narrowed < 0.99*gap {
 			gap, stalled = narrowed, 0
 		}
-		if best.bound-best.value <= tolerance || ctx.Err() != nil || enough != nil && enough(best) {
+		if best.bound-best.value <= tolerance || r.spent(ctx) || enough != nil && enough(best) {
 			break
 		}
 		r.prune(m)
@@ -76,7 +76,7 @@ func (r *Region) blend(mix []float64) []control.Usage {
 
 // prune merges the least used points into one, when there are so many that Newton's method would crawl.
 func (r *Region) prune(m *master) {
-	keep := min(30+len(m.columns[0]), 200)
+	keep := min(16+len(m.columns[0]), 200)
 	if len(r.points) < keep*3/2 {
 		return
 	}

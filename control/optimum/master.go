@@ -2,8 +2,12 @@ package optimum
 
 import (
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 
 	"hilctl/control"
@@ -86,7 +90,7 @@ func (m *master) centre() {
 	const mostSteps = 200
 	for range mostSteps {
 		direction, rise := m.newton()
-		if !(rise > 1e-6*m.weight) || !m.climb(direction, rise) {
+		if !(rise > 1e-4*m.weight) || !m.climb(direction, rise) {
 			return
 		}
 	}
@@ -111,16 +115,19 @@ func (m *master) newton() (direction []float64, rise float64) {
 	for k := range points {
 		hessian.SetSym(k, k, hessian.At(k, k)*(1+1e-13)+1)
 	}
-	var cholesky mat.Cholesky
-	if !cholesky.Factorize(&hessian) {
+	upper, ok := lapack64.Potrf(hessian.RawSymmetric())
+	if !ok {
 		return nil, 0
 	}
-	// The errors only warn of ill conditioning, and the line search guards against a poor step.
-	var free, pull mat.VecDense
-	_ = cholesky.SolveVecTo(&free, mat.NewVecDense(points, gradient))
-	_ = cholesky.SolveVecTo(&pull, mat.NewVecDense(points, m.mix))
-	direction = free.RawVector().Data
-	floats.AddScaled(direction, -floats.Dot(m.mix, direction)/floats.Dot(m.mix, pull.RawVector().Data), pull.RawVector().Data)
+	// The system may be ill conditioned, and the line search guards against a poor step.
+	solve := func(b []float64) []float64 {
+		x := blas64.Vector{N: points, Inc: 1, Data: slices.Clone(b)}
+		blas64.Trsv(blas.Trans, upper, x)
+		blas64.Trsv(blas.NoTrans, upper, x)
+		return x.Data
+	}
+	direction, pull := solve(gradient), solve(m.mix)
+	floats.AddScaled(direction, -floats.Dot(m.mix, direction)/floats.Dot(m.mix, pull), pull)
 	return direction, m.weight * floats.Dot(gradient, direction)
 }
 

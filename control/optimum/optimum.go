@@ -11,9 +11,7 @@ import (
 )
 
 const (
-	// tolerance is the gap at which a search stops, as a share of the links' rates.
-	tolerance = 2e-5
-	// provenGap is the largest such gap at which a result counts as the optimum.
+	// provenGap is the largest gap, as a share of the links' rates, at which a result counts as the optimum.
 	provenGap = 1e-3
 	// kept is the share by which a promise may be missed in a result, for rounding.
 	kept = 1e-6
@@ -42,12 +40,12 @@ type Shortfall struct {
 	Most float64
 }
 
-// Solve finds the optimum. When ctx ends it returns the best found so far.
-func Solve(ctx context.Context, p *control.Problem, samples *Samples) (*Result, error) {
+// Solve finds the optimum. When ctx ends, or its passes are spent, it returns the best found so far.
+func Solve(ctx context.Context, p *control.Problem, samples *Samples, o Options) (*Result, error) {
 	if err := validate(p, samples); err != nil {
 		return nil, err
 	}
-	s := newSolver(p, samples)
+	s := newSolver(p, samples, o)
 	if result := s.checkPromises(ctx); !result.Feasible {
 		return result, nil
 	}
@@ -70,8 +68,8 @@ type solver struct {
 	offset float64
 }
 
-func newSolver(p *control.Problem, samples *Samples) *solver {
-	s := &solver{Region: NewRegion(p, samples), offset: 1e-9 * float64(p.Rates.Peak())}
+func newSolver(p *control.Problem, samples *Samples, o Options) *solver {
+	s := &solver{Region: NewRegion(p, samples, o), offset: leastRate * float64(p.Rates.Peak())}
 	s.typical = s.seed()
 	for _, promise := range p.Promises {
 		scale := math.Abs(promise.Limit)
@@ -108,7 +106,7 @@ func (s *solver) setUnit(usage []control.Usage) {
 	for i, link := range s.problem.Links {
 		utility, weight := link.Worth()
 		rate := max(usage[i].Rate, s.problem.Rates.Peak()/phy.BitRate(1e3*float64(len(usage))))
-		if s.isConcave(utility) {
+		if isConcave(s.problem, utility) {
 			s.unit += weight * utility.Slope(rate) * float64(rate)
 		} else {
 			s.unit += weight * (utility.Value(s.problem.Rates.Peak()) - utility.Value(phy.BitRate(s.offset))) / 4

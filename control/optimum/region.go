@@ -1,8 +1,11 @@
 package optimum
 
 import (
+	"cmp"
+	"context"
 	"encoding/binary"
 	"math"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"sync"
@@ -14,9 +17,12 @@ import (
 
 // Samples is a channel as a set of slots, in which order does not matter. The zero value is empty.
 type Samples struct {
+	// Ladders, if set, holds each link's ladder, for SNRs that are known only roughly.
+	Ladders []*phy.Ladder
+
 	states [][]phy.DB
 	counts []float64
-	total  float64
+	order  []int32 // the state of each slot
 	index  map[string]int
 }
 
@@ -37,11 +43,29 @@ func (s *Samples) Add(snr []phy.DB) {
 		s.states, s.counts = append(s.states, slices.Clone(snr)), append(s.counts, 0)
 	}
 	s.counts[place]++
-	s.total++
+	s.order = append(s.order, int32(place))
 }
 
-// stepsPerSample bounds the search of one slot. It solves about a dozen interfering links exactly.
-const stepsPerSample = 50_000
+// Draw returns a slot at random. The caller must not change it.
+func (s *Samples) Draw(random *rand.Rand) []phy.DB {
+	return s.states[s.order[random.IntN(len(s.order))]]
+}
+
+// Options adjusts a search. The zero value seeks the optimum to the end.
+type Options struct {
+	// Passes limits how often the samples are gone through. Zero is no limit.
+	Passes int
+	// Gap is the share of the optimum within which a search may stop. The default is 0.02%.
+	Gap float64
+	// Steps bounds the search of one slot. The default solves about a dozen interfering links exactly.
+	Steps int64
+	// NewOracle makes oracles in place of those that suit the problem's medium.
+	NewOracle func() control.Oracle
+	// OneCore leaves the other cores to a slot loop.
+	OneCore bool
+}
+
+const defaultSteps, defaultGap = 50_000, 2e-4
 
 // Region is the paper's capacity region Γ*: every average usage that some
 // scheduler can reach on a channel. It is known through its support points,
@@ -49,7 +73,11 @@ const stepsPerSample = 50_000
 type Region struct {
 	problem *control.Problem
 	samples *Samples
+	options Options
 	workers []*worker
+	passes  int
+	// padding lets a link whose rate has a negative price send without delivering.
+	padding bool
 	// points are usages within the region. The first is silence.
 	points [][]control.Usage
 }
@@ -61,25 +89,41 @@ type worker struct {
 	slot       *control.Slot
 	decision   control.Decision
 	milliwatts []float64
+	steps      int64
 	usage      []control.Usage
 	bound      float64
 }
 
 // NewRegion returns the region of a valid problem on a channel with at least one sample.
-func NewRegion(p *control.Problem, samples *Samples) *Region {
-	r := &Region{problem: p, samples: samples, points: [][]control.Usage{make([]control.Usage, len(p.Links))}}
+func NewRegion(p *control.Problem, samples *Samples, o Options) *Region {
+	if o.Steps, o.Gap = cmp.Or(o.Steps, defaultSteps), cmp.Or(o.Gap, defaultGap); o.NewOracle == nil {
+		o.NewOracle = func() control.Oracle { return oracle.New(p) }
+	}
+	r := &Region{problem: p, samples: samples, options: o, points: [][]control.Usage{make([]control.Usage, len(p.Links))}}
 	// A fixed split keeps the result the same on every machine.
 	const shares = 8
 	for range min(shares, 1+len(samples.states)*len(p.Links)/2000) {
-		r.workers = append(r.workers, &worker{oracle: oracle.New(p), rules: control.NewRules(p), slot: control.NewSlot(p), milliwatts: p.Milliwatts()})
+		w := &worker{oracle: o.NewOracle(), rules: control.NewRules(p), slot: control.NewSlot(p), milliwatts: p.Milliwatts(), steps: o.Steps}
+		for link, ladder := range samples.Ladders {
+			w.slot.Links[link].Ladder = ladder
+		}
+		if r.workers = append(r.workers, w); o.OneCore {
+			break
+		}
 	}
 	return r
+}
+
+// spent reports whether the search must end.
+func (r *Region) spent(ctx context.Context) bool {
+	return ctx.Err() != nil || r.options.Passes > 0 && r.passes >= r.options.Passes
 }
 
 // support returns the usage that is worth most at the prices, and a bound on
 // its worth. Every SNR is first raised by lift.
 func (r *Region) support(prices []control.Price, lift phy.DB) (usage []control.Usage, bound float64) {
 	states, turns := len(r.samples.states), make(chan struct{}, runtime.GOMAXPROCS(0))
+	r.passes++
 	var solving sync.WaitGroup
 	for i, w := range r.workers {
 		turns <- struct{}{}
@@ -94,6 +138,11 @@ func (r *Region) support(prices []control.Price, lift phy.DB) (usage []control.U
 		addTo(usage, 1, w.usage)
 		bound += w.bound
 	}
+	for link, price := range prices {
+		if r.padding && price.Rate <= 0 {
+			usage[link].Rate = 0
+		}
+	}
 	return usage, bound
 }
 
@@ -106,9 +155,9 @@ func (w *worker) solve(samples *Samples, from, to int, prices []control.Price, l
 				w.slot.Links[link].SNR[c] = snr + lift
 			}
 		}
-		w.slot.Index, w.slot.Budget = int64(i), control.StepBudget(stepsPerSample)
+		w.slot.Index, w.slot.Budget = int64(i), control.StepBudget(w.steps)
 		w.oracle.Solve(w.slot, prices, &w.decision)
-		share := samples.counts[i] / samples.total
+		share := samples.counts[i] / float64(len(samples.order))
 		w.bound += share * w.decision.Bound
 		for _, g := range w.decision.Grants {
 			link, u := &w.slot.Links[g.Link], &w.usage[g.Link]

@@ -28,8 +28,8 @@ type branch struct {
 func (s *solver) search(ctx context.Context) (best *solution, bound float64, err error) {
 	root := branch{spans: map[int]span{}, bound: math.Inf(1)}
 	for i, link := range s.problem.Links {
-		if utility, _ := link.Worth(); !s.isConcave(utility) {
-			if !s.isSShaped(utility) {
+		if utility, _ := link.Worth(); !isConcave(s.problem, utility) {
+			if !isSShaped(s.problem, utility) {
 				return nil, 0, fmt.Errorf("the utility of link %q is neither concave nor S-shaped, so its optimum cannot be bounded", link.Name)
 			}
 			root.spans[i] = span{0, float64(s.problem.Rates.Peak())}
@@ -43,7 +43,7 @@ func (s *solver) search(ctx context.Context) (best *solution, bound float64, err
 		slices.SortStableFunc(open, func(a, b branch) int { return cmp.Compare(b.bound, a.bound) })
 		if len(open) == 0 {
 			return best, closed, nil
-		} else if best != nil && (open[0].bound <= best.value+provenGap/5 || ctx.Err() != nil) {
+		} else if best != nil && (open[0].bound <= best.value+s.options.Gap || s.spent(ctx)) {
 			return best, max(closed, open[0].bound), nil
 		}
 		b := open[0]
@@ -64,7 +64,7 @@ func (s *solver) keepsPromises(usage []control.Usage) bool {
 }
 
 func (s *solver) solveBranch(ctx context.Context, b branch, best *solution) *solution {
-	return s.maximise(ctx, s.relax(b), tolerance, func(so *solution) bool {
+	return s.maximise(ctx, s.relax(b), s.options.Gap/10, func(so *solution) bool {
 		if best != nil && so.bound <= best.value {
 			return true
 		}
@@ -161,7 +161,7 @@ func (s *solver) mostFlattered(b branch, usage []control.Usage) (link int, flatt
 // split returns the two halves of a branch, or nothing if its envelopes are already exact at usage.
 func (s *solver) split(b branch, usage []control.Usage) []branch {
 	link, flattery := s.mostFlattered(b, usage)
-	if flattery <= tolerance {
+	if flattery <= s.options.Gap/10 {
 		return nil
 	}
 	within := b.spans[link]
@@ -170,34 +170,4 @@ func (s *solver) split(b branch, usage []control.Usage) []branch {
 	halves := []branch{{maps.Clone(b.spans), b.bound}, {maps.Clone(b.spans), b.bound}}
 	halves[0].spans[link], halves[1].spans[link] = span{within.low, cut}, span{cut, within.high}
 	return halves
-}
-
-// slopeTrend returns how often a utility's slope turns from falling to rising, and whether it ever rises.
-func (s *solver) slopeTrend(utility control.Utility) (dips int, rises bool) {
-	const samples = 2048
-	previous, falling := utility.Slope(phy.BitRate(s.offset)), false
-	for i := 1; i <= samples; i++ {
-		share := float64(i) / samples
-		slope := utility.Slope(s.problem.Rates.Peak() * phy.BitRate(share*share))
-		if slope > previous*(1+1e-9) {
-			if rises = true; falling {
-				dips++
-			}
-			falling = false
-		} else if slope < previous*(1-1e-9) {
-			falling = true
-		}
-		previous = slope
-	}
-	return dips, rises
-}
-
-func (s *solver) isConcave(utility control.Utility) bool {
-	_, rises := s.slopeTrend(utility)
-	return !rises
-}
-
-func (s *solver) isSShaped(utility control.Utility) bool {
-	dips, _ := s.slopeTrend(utility)
-	return dips == 0
 }

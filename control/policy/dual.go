@@ -14,6 +14,8 @@ const (
 	repayment = 0.75
 	// safety is how many standard deviations of its debt a promise stays ahead.
 	safety = 2.5
+	// earlyMargin is the most that it stays ahead at first. That grows by 1% of the run.
+	earlyMargin = 40
 
 	// The wall is a steep price on a debt beyond wallWidth slots' worth, either
 	// way. It keeps each window of 5,000 slots within 2% of the promise.
@@ -25,8 +27,9 @@ const (
 	// wall that works harder costs too much throughput, and is moved out.
 	wallStrain = 0.08
 
-	// topExponent keeps a price finite when its promise cannot be kept.
-	topExponent = 10
+	// The top exponents keep a price finite when its promise cannot be kept.
+	// A cap's is the higher, so that caps outrank floors.
+	floorTop, capTop = 6, 16
 )
 
 // dual is one promise's queue and price. Amounts are in slots' worth of the
@@ -38,8 +41,19 @@ const (
 type dual struct {
 	allowance float64 // per slot: 1 for a cap, -1 for a floor
 	base      float64 // the price's unit, in links' worth
-	// excusable marks a floor on one link, which does not run while that link is idle.
+	top       float64
+	// excusable marks a rate floor on one link, which does not run while that link has too little to send.
 	excusable bool
+	// limit is the promise's own, and scale the amount that counts as all of it.
+	limit, scale float64
+	// stretch is limit over the one that SetLimit has put in its place.
+	stretch float64
+
+	// A suspended floor is beyond the channel. It runs up no debt, and reach is the share of it that could be kept.
+	suspended bool
+	reach     float64
+	// running counts the slots so far in which the promise ran, and kept is the recent share of it that was achieved.
+	running, kept float64
 
 	used  float64 // booked after the slot since
 	since int64
@@ -63,30 +77,35 @@ type dual struct {
 
 func newDual(p control.Promise, scale float64, pace *pace) dual {
 	links := float64(len(p.Terms))
-	d := dual{allowance: p.Limit / scale, noise: max(1, pace.turn/links), blockEnds: blockSlots, width: math.Inf(1)}
+	d := dual{allowance: p.Limit / scale, limit: p.Limit, scale: scale, stretch: 1, kept: 1, noise: max(1, pace.turn/links), blockEnds: blockSlots, width: 1e9}
 	if p.KeptBySilence() {
 		// What is overspent at the start is slow to win back, so caps start dear.
-		d.base, d.level = 0.3*links, 0.5
+		d.base, d.level, d.top = 0.3*links, 0.5, capTop
 	} else {
-		d.base, d.excusable = 0.5*links, links == 1
+		d.base, d.top = 0.5*links, floorTop
+		_, d.excusable = p.FloorOf()
 	}
-	d.price = d.base * math.Expm1(d.level)
+	d.price = d.base * growth(d.level)
 	d.setStep(pace)
 	return d
 }
 
 func (d *dual) setStep(pace *pace) {
-	d.step = 1 / (patience * pace.root * math.Sqrt(max(d.noise, 0.5)*min(pace.memory, 9)))
+	d.step = 1 / (patience * pace.root * math.Sqrt(max(d.noise, 0.5)*min(pace.memory, 4)))
 }
 
-// update brings the price up to now. The promise's link has been idle for idle of the slots.
-func (d *dual) update(pace *pace, idle float64) {
+// update brings the price up to now. The promise's link had too little to send in light of the slots.
+func (d *dual) update(pace *pace, light float64) {
 	slots := float64(pace.now - d.since)
 	if d.excusable {
-		slots -= idle
+		slots = max(0, slots-light)
 	}
-	excess := d.used - slots*d.allowance
-	d.used, d.since = 0, pace.now
+	excess := d.used*d.stretch - slots*d.allowance
+	d.used, d.since, d.running = 0, pace.now, d.running+slots
+	if d.suspended {
+		d.doBest(slots, excess)
+		return
+	}
 	d.debt += excess
 	d.squares += excess * excess
 
@@ -94,16 +113,57 @@ func (d *dual) update(pace *pace, idle float64) {
 	push, x := owed*d.step, clamp(owed/d.width, -wallReach, wallReach)
 	wall := wallHeight * x * x * x
 	d.strain += slots * clamp(wall*wall, 0, 4*wallStrain)
-	d.level = clamp(d.level+slots*d.step*repayment*(push+wall), 0, topExponent)
+	d.level = clamp(d.level+slots*d.step*repayment*(push+wall), 0, d.top)
 	exponent := d.level + push + wall
 	if exponent < 0 {
 		// Like the paper's queue, the debt stops falling where the price reaches zero.
 		d.debt -= exponent / (d.step + 3*wallHeight*x*x/d.width)
+	} else if over := d.level + push - d.top; over > 0 && d.top == floorTop {
+		// Debt that can raise the price no further would only come back as a burst.
+		d.debt -= over / d.step
 	}
-	d.price = d.base * growth(clamp(exponent, 0, topExponent))
+	d.price = d.base * growth(clamp(exponent, 0, d.top)) * d.stretch
 	if pace.now >= d.blockEnds {
 		d.endBlock(pace)
 	}
+}
+
+// doBest prices a suspended floor like one more link that is owed a fair
+// share. That favours its links, and cannot starve the others.
+func (d *dual) doBest(slots, excess float64) {
+	const memory, least = 1000, 0.02
+	d.kept += (slots*(1-d.kept) - excess) / (memory + slots)
+	d.price = d.base / max(d.kept, least)
+}
+
+// suspend sets a floor aside or takes it up again, with no debt either way.
+func (d *dual) suspend(suspended bool) {
+	d.suspended, d.debt, d.level, d.trend, d.swing, d.margin, d.slack = suspended, 0, 0, 0, 0, 0, 0
+	d.kept = max(d.reach, 0.1)
+}
+
+// strained reports whether a floor is dear and still behind.
+func (d *dual) strained() bool { return d.top == floorTop && d.debt > 0 && d.price > 3*d.base }
+
+// saturated reports whether the price can rise no further.
+func (d *dual) saturated() bool { return d.price >= 0.8*d.base*growth(d.top) }
+
+func (d *dual) remember(keep control.Keeper) {
+	for _, field := range [...]struct {
+		name  string
+		value *float64
+	}{
+		{"promise.used", &d.used}, {"promise.debt", &d.debt}, {"promise.level", &d.level}, {"promise.price", &d.price},
+		{"promise.step", &d.step}, {"promise.margin", &d.margin}, {"promise.width", &d.width}, {"promise.blocks", &d.blocks},
+		{"promise.squares", &d.squares}, {"promise.strain", &d.strain}, {"promise.noise", &d.noise}, {"promise.trend", &d.trend},
+		{"promise.swing", &d.swing}, {"promise.slack", &d.slack}, {"promise.stretch", &d.stretch}, {"promise.reach", &d.reach},
+		{"promise.kept", &d.kept},
+	} {
+		*field.value = keep(field.name, *field.value)
+	}
+	control.Keep(keep, "promise.since", &d.since)
+	control.Keep(keep, "promise.block_ends", &d.blockEnds)
+	control.KeepFlag(keep, "promise.suspended", &d.suspended)
 }
 
 func (d *dual) endBlock(pace *pace) {
@@ -117,7 +177,7 @@ func (d *dual) endBlock(pace *pace) {
 	if d.level > 0 {
 		d.swing += weight * ((owed-d.trend)*(owed-d.trend) - d.swing)
 	}
-	d.margin = min(safety*math.Sqrt(d.swing), 0.01*float64(pace.now))
+	d.margin = min(safety*math.Sqrt(d.swing), earlyMargin+0.01*float64(pace.now))
 
 	d.slack = clamp(d.slack+(1+d.slack)*0.02*(d.strain/(blockSlots*wallStrain)-1), 0, 100)
 	d.width = wallWidth * pace.memory * (1 + d.slack) * max(1, wallAge/float64(pace.now))

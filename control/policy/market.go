@@ -21,6 +21,7 @@ type market struct {
 	served   []int // the links booked since the last repricing
 	pace     pace
 	offset   float64
+	peak     phy.BitRate
 	// worth is the mean of the accounts' worth. Promises are priced in this
 	// unit, which makes the policy blind to the scale of rates and weights.
 	worth float64
@@ -31,6 +32,8 @@ type account struct {
 	utility control.Utility
 	weight  float64
 	stakes  []stake
+	// threshold is above 0 for a sigmoid, and target is the rate that the plan gives such a link.
+	threshold, target float64
 
 	average float64 // of the delivered rate
 	worth   float64 // of that rate, at the utility's slope there
@@ -53,7 +56,8 @@ func newMarket(p *control.Problem) *market {
 		prices:   make([]control.Price, links),
 		served:   make([]int, 0, links),
 		pace:     newPace(1 / typical.Duty),
-		offset:   float64(rateOffset(p)),
+		offset:   float64(typical.Rate) * offsetShare,
+		peak:     p.Rates.Peak(),
 	}
 	for i, promise := range p.Promises {
 		scale := promise.Sign() * promiseScale(promise, typical)
@@ -67,10 +71,13 @@ func newMarket(p *control.Problem) *market {
 		a := &m.accounts[i]
 		a.utility, a.weight = link.Worth()
 		a.average = float64(typical.Rate)
+		if sigmoid, ok := a.utility.(control.Sigmoid); ok {
+			a.threshold, a.target = float64(sigmoid.Threshold), float64(sigmoid.Threshold)
+		}
 		m.slope(a)
 	}
 	for i := range p.Links {
-		m.refresh(i, 0)
+		m.refresh(i, &control.LinkState{})
 	}
 	return m
 }
@@ -95,21 +102,28 @@ func (m *market) learn(booked []control.Booking) {
 func (m *market) reprice(slot *control.Slot) {
 	m.pace.observe(slot)
 	for _, link := range m.served {
-		m.refresh(link, slot.Links[link].IdleSlots)
+		m.refresh(link, &slot.Links[link])
 	}
 	m.served = m.served[:0]
 	for link := int(m.pace.now % stripes); link < len(m.accounts); link += stripes {
-		m.refresh(link, slot.Links[link].IdleSlots)
+		m.refresh(link, &slot.Links[link])
 	}
 }
 
-func (m *market) refresh(link int, idleSlots int64) {
+func (m *market) refresh(link int, state *control.LinkState) {
 	a, now := &m.accounts[link], m.pace.now
 	// Time stands still for an idle link, or it would come back owed a burst.
-	idle := float64(min(idleSlots-a.idleSlots, now-a.since))
-	slots := float64(now-a.since) - idle
-	a.average += (a.delivered - slots*a.average) * m.pace.eta / (1 + slots*m.pace.eta)
-	a.delivered, a.since, a.idleSlots = 0, now, idleSlots
+	idle := float64(min(state.IdleSlots-a.idleSlots, now-a.since))
+	slots, eta := float64(now-a.since)-idle, m.pace.eta
+	if a.threshold > 0 {
+		// A steep utility needs a steady average, and a late change of plan needs its past made up for.
+		eta = m.pace.meanEta
+	}
+	a.average += (a.delivered - slots*a.average) * eta / (1 + slots*eta)
+	a.delivered, a.since, a.idleSlots = 0, now, state.IdleSlots
+	if state.Demand > 0 && state.Demand < m.peak {
+		idle += slots
+	}
 
 	price := control.Price{Rate: m.slope(a)}
 	for _, s := range a.stakes {
@@ -124,6 +138,13 @@ func (m *market) refresh(link int, idleSlots int64) {
 // slope returns the link's coordinate of -∇f, and updates the worths.
 func (m *market) slope(a *account) float64 {
 	rate := a.average + m.offset
+	if a.threshold > 0 {
+		// Under its threshold a sigmoid's slope fades, and the link would never
+		// climb. So it is priced where the plan puts it, until it is past the threshold.
+		if planned := min(a.target, a.threshold); rate < 2*a.threshold-planned {
+			rate = planned + m.offset
+		}
+	}
 	slope := a.weight * a.utility.Slope(phy.BitRate(rate))
 	before := a.worth
 	a.worth = slope * rate
@@ -141,4 +162,52 @@ func (m *market) recount() {
 		m.worth += m.accounts[i].worth / float64(len(m.accounts))
 	}
 	m.worth = max(m.worth, math.SmallestNonzeroFloat32)
+}
+
+func (m *market) remember(keep control.Keeper) {
+	m.pace.remember(keep, len(m.accounts))
+	control.Keep(keep, "market.worth", &m.worth)
+	for i := range m.accounts {
+		a, price := &m.accounts[i], &m.prices[i]
+		control.Keep(keep, "link.average_bps", &a.average)
+		control.Keep(keep, "link.target_bps", &a.target)
+		control.Keep(keep, "link.worth", &a.worth)
+		control.Keep(keep, "link.delivered", &a.delivered)
+		control.Keep(keep, "link.since", &a.since)
+		control.Keep(keep, "link.idle_seen", &a.idleSlots)
+		control.Keep(keep, "link.rate_price", &price.Rate)
+		control.Keep(keep, "link.power_price", &price.Power)
+		control.Keep(keep, "link.duty_price", &price.Duty)
+	}
+	for i := range m.duals {
+		m.duals[i].remember(keep)
+	}
+}
+
+// inherit takes over another market's state. For each promise, former holds its index there, or -1.
+func (m *market) inherit(old *market, former []int) {
+	m.pace = old.pace
+	for i := range m.accounts {
+		a, was := &m.accounts[i], &old.accounts[i]
+		a.average, a.delivered, a.since, a.idleSlots = was.average, was.delivered, was.since, was.idleSlots
+		if a.threshold == was.threshold {
+			a.target = was.target
+		}
+		m.slope(a)
+	}
+	m.recount()
+	for i := range m.duals {
+		d := &m.duals[i]
+		if d.since, d.blockEnds = m.pace.now, m.pace.now+blockSlots; former[i] < 0 {
+			d.setStep(&m.pace)
+		} else if was := &old.duals[former[i]]; was.limit == d.limit {
+			*d = *was
+		} else if d.setStep(&m.pace); !was.suspended {
+			// The debt was run up under another limit, but the price is still the best guess.
+			d.level, d.price, d.noise, d.blocks = was.level, was.price, was.noise, was.blocks
+		}
+	}
+	for i := range m.accounts {
+		m.refresh(i, &control.LinkState{IdleSlots: m.accounts[i].idleSlots})
+	}
 }

@@ -26,6 +26,8 @@ type pace struct {
 	turn float64
 	// eta is the step of the averages, and root the square root of the age.
 	eta, root float64
+	// meanEta is the step of a plain mean.
+	meanEta float64
 	// memory is how many slots the channel takes to say something new: 1 when
 	// slots are independent.
 	memory float64
@@ -45,8 +47,9 @@ func newPace(turn float64) pace {
 func (p *pace) setSteps() {
 	age := float64(min(p.now, matureSlots))
 	p.root = math.Sqrt(age + 20*p.turn)
+	p.meanEta = 1 / (age + 4*p.turn)
 	// The first term is a plain mean, which starts from a guess worth a few turns.
-	p.eta = max(2/(age+4*p.turn), 0.12/math.Sqrt(p.turn*age+5000))
+	p.eta = max(2/(age+4*p.turn), 0.12/math.Sqrt((p.turn*age+5000)*p.memory))
 }
 
 // observe is called once for each slot that is decided.
@@ -100,3 +103,20 @@ func (p *pace) measure() {
 
 // blockWeight is the weight of the newest of so many blocks in a running mean.
 func blockWeight(blocks float64) float64 { return max(1.0/blockMemory, 2/(blocks+3)) }
+
+func (p *pace) remember(keep control.Keeper, links int) {
+	control.Keep(keep, "pace.now", &p.now)
+	control.Keep(keep, "pace.eta", &p.eta)
+	control.Keep(keep, "pace.mean_eta", &p.meanEta)
+	control.Keep(keep, "pace.root", &p.root)
+	control.Keep(keep, "pace.memory", &p.memory)
+	control.Keep(keep, "pace.samples", &p.samples)
+	control.Keep(keep, "pace.blocks", &p.blocks)
+	control.Keep(keep, "pace.ratio", &p.ratio)
+	control.KeepIndex(keep, "pace.probed", &p.probed, 0, links-1)
+	for i := range p.sums {
+		control.Keep(keep, "pace.sums", &p.sums[i].first)
+		control.Keep(keep, "pace.sums", &p.sums[i].all)
+		control.Keep(keep, "pace.sums", &p.sums[i].squares)
+	}
+}

@@ -1,5 +1,6 @@
 // Package policy holds the scheduling policies: Wei and Neely's primal-dual
-// Frank-Wolfe method as published, and the tuning-free form that is the default.
+// Frank-Wolfe method as published, the methods that it builds on, the
+// tuning-free form that is the default, and other schedulers to compare with.
 package policy
 
 import (
@@ -21,6 +22,8 @@ const Default = "pdfw"
 type Options struct {
 	// Slots is the length of the run, for policies whose parameters depend on it.
 	Slots int64
+	// Seed serves policies that draw at random.
+	Seed uint64
 	// Settings holds parameters by name, as on the command line.
 	Settings map[string]string
 	// Oracle replaces the one that suits the problem's medium.
@@ -31,12 +34,29 @@ type Options struct {
 type kind struct {
 	name     string
 	build    func(*control.Problem, Options) (control.Policy, error)
-	settings map[string]func(string) error
+	settings checks
 }
+
+type checks = map[string]func(string) error
+
+var (
+	positive = between(0, math.MaxFloat64)
+	scaling  = oneOf("auto", "none")
+	schedule = oneOf("sqrt", "cube-root")
+)
 
 var kinds = []kind{
 	{Default, newPDFW, nil},
-	{"pdfw-paper", newPaper, map[string]func(string) error{"v": between(0, math.MaxFloat64), "eta": between(0, 1), "scale": oneOf("auto", "none")}},
+	{"pdfw-paper", newPaper, checks{"v": positive, "eta": between(0, 1), "schedule": schedule, "scale": scaling, "offset": positive}},
+	{"pdfw-two-phase", newTwoPhase, checks{"schedule": schedule, "scale": scaling, "offset": positive}},
+	{"drift-plus-penalty", newDriftPlusPenalty, checks{"v": positive, "scale": scaling, "offset": positive}},
+	{"primal-dual-gradient", newPrimalDualGradient, checks{"beta": between(0, 1), "scale": scaling, "offset": positive}},
+	{"frank-wolfe", newVanishing, checks{"offset": positive}},
+	{"round-robin", peer(newRoundRobin, "srsran"), peerChecks},
+	{"max-rate", peer(newMaxRate, "srsran"), peerChecks},
+	{"proportional-fair", peer(newProportionalFair, "sionna"), peerChecks},
+	{"srsran-style-qos", peer(newQoS, "srsran"), peerChecks},
+	{"ns3-style-pss", peer(newPrioritySet, "srsran"), peerChecks},
 }
 
 // Names lists the policies that New knows.

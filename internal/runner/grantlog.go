@@ -6,6 +6,7 @@ import (
 	"os"
 	"time"
 
+	"hilctl/control"
 	"hilctl/internal/grantlog"
 	"hilctl/internal/spool"
 )
@@ -38,7 +39,7 @@ func (r *Runner) openGrantLog() error {
 	})
 	// Virtual time can wait for the disk, so its log is always whole.
 	if r.options.Virtual {
-		r.config.OnOutcome = writer.Write
+		r.onOutcomes(writer.Write)
 		return nil
 	}
 	flushed := time.Now()
@@ -47,10 +48,18 @@ func (r *Runner) openGrantLog() error {
 			_, flushed = writer.Flush(), time.Now() // the last Flush returns any error
 		}
 	})
-	r.config.OnOutcome = rows.Put
+	r.onOutcomes(rows.Put)
 	r.closers = append(r.closers, func() error {
 		r.countDrops("log_rows", rows.Close())
 		return nil
 	})
 	return nil
+}
+
+func (r *Runner) onOutcomes(take func(control.Outcome)) {
+	r.watchers = append(r.watchers, func(t *control.Turn) {
+		for _, outcome := range t.Outcomes {
+			take(outcome)
+		}
+	})
 }

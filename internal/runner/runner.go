@@ -35,11 +35,12 @@ type Options struct {
 
 // Runner is a run that is ready to start.
 type Runner struct {
-	testbed *testbed.Testbed
-	options Options
-	config  control.Config
-	loop    *control.Loop
-	bank    *hw.Bank // nil if no link has a radio
+	testbed  *testbed.Testbed
+	options  Options
+	config   control.Config
+	loop     *control.Loop
+	bank     *hw.Bank // nil if no link has a radio
+	watchers []func(*control.Turn)
 	// closers finish the outputs and free the ports. They run last to first.
 	closers []func() error
 	dropped map[string]int64

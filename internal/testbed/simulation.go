@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"time"
 
 	"hilctl/phy"
@@ -19,7 +20,7 @@ type simulatedLink struct {
 
 func (t *Testbed) readSim(f field) *simulatedLink {
 	keys := append([]string{"snr", "markov", "fading", "doppler", "k_factor", "shadowing", "shifts",
-		"report_delay", "report_bias", "report_noise"}, traceKeys...)
+		"report_delay", "report_bias", "report_noise", "traffic"}, traceKeys...)
 	if !f.object(keys...) {
 		return nil
 	}
@@ -27,6 +28,7 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 		ReportDelay: int(f.key("report_delay").integer(0, sim.MaxReportDelay)),
 		ReportBias:  f.key("report_bias").decibels(-50, 50),
 		ReportNoise: f.key("report_noise").decibels(0, 50),
+		Traffic:     t.readTraffic(f.key("traffic")),
 	}}
 	switch {
 	case f.key("trace").present():
@@ -52,6 +54,37 @@ func (t *Testbed) perChannel(f field, shared bool) []field {
 		f.fail("the medium has %d channels and this gives %d: list one for each", channels, len(items))
 	}
 	return items
+}
+
+func (t *Testbed) readTraffic(f field) sim.Traffic {
+	if f.is(scalar) {
+		if name := f.choice("saturated", "constant", "poisson", "bursty"); name != "saturated" && name != "" {
+			f.fail("this traffic needs its rate: write {kind: %s, rate: 1Mbps}", name)
+		}
+		return nil
+	}
+	if !f.object("kind", "rate", "packet", "on", "off") {
+		return nil
+	}
+	kind := f.key("kind").required("poisson").choice("saturated", "constant", "poisson", "bursty")
+	if kind == "saturated" || kind == "" {
+		return nil
+	}
+	rate := f.key("rate").required("1Mbps").bitRate(0)
+	if kind != "poisson" {
+		f.refuse("only kind: poisson takes this: remove it", "packet")
+	}
+	if kind == "bursty" {
+		period := func(key string) time.Duration {
+			return f.key(key).required("500ms").duration(t.Problem.Slot, 1000*time.Hour)
+		}
+		return sim.Bursty{Rate: rate, On: period("on"), Off: period("off")}
+	}
+	if f.refuse("only kind: bursty takes this: remove it", "on", "off"); kind == "constant" {
+		return sim.ConstantRate(rate)
+	}
+	const ethernetBytes = 1500
+	return sim.Poisson{Rate: rate, PacketBits: 8 * float64(cmp.Or(within(f.key("packet"), phy.ParseBytes, 1, 1<<30), ethernetBytes))}
 }
 
 func readMarkov(f field) sim.Channel {

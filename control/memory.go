@@ -1,0 +1,76 @@
+package control
+
+import "hilctl/phy"
+
+// Remember passes what the run has learned through keep: link adaptation, and
+// the state of a Persistent policy. That is what a restart resumes from. Call
+// it between slots.
+func (l *Loop) Remember(keep Keeper) {
+	for i := range l.links {
+		state := &l.slot.Links[i]
+		l.links[i].adapter.Remember(keep)
+		Keep(keep, "link.idle_slots", &state.IdleSlots)
+	}
+	if persistent, ok := l.policy.(Persistent); ok {
+		persistent.Remember(keep)
+	}
+}
+
+// Checkpoint is Remember with the run's place and its unsettled grants too,
+// which is all that Replay needs to go on from the middle of a run.
+func (l *Loop) Checkpoint(keep Keeper) {
+	l.Remember(keep)
+	Keep(keep, "loop.next", &l.next)
+	Keep(keep, "loop.learned", &l.learned)
+	KeepFlag(keep, "loop.paused", &l.paused)
+	for i := range l.links {
+		Keep(keep, "link.silent", &l.links[i].silent)
+		for c := range l.slot.Links[i].SNR {
+			Keep(keep, "link.snr", &l.slot.Links[i].SNR[c])
+		}
+	}
+	l.ledger.remember(keep)
+}
+
+// CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
+func (l *Loop) CheckpointSize() int {
+	const perEntry, perBooking = 10, 4
+	size := perEntry*len(l.ledger.ring) + perBooking*len(l.links)
+	l.Checkpoint(func(_ string, value float64) float64 {
+		size++
+		return value
+	})
+	return size
+}
+
+func (l *ledger) remember(keep Keeper) {
+	p := l.problem
+	entries, bookings := int(l.end-l.first), len(l.booked)
+	KeepIndex(keep, "ledger.entries", &entries, 0, len(l.ring)-p.MaxGrants())
+	KeepIndex(keep, "ledger.bookings", &bookings, 0, len(p.Links))
+	l.end, l.booked = l.first+int64(entries), l.booked[:bookings]
+	clear(l.oldest)
+	for position := l.first; position < l.end; position++ {
+		e := l.at(position)
+		Keep(keep, "entry.slot", &e.Slot)
+		KeepIndex(keep, "entry.link", &e.Link, 0, len(p.Links)-1)
+		KeepIndex(keep, "entry.channel", &e.Channel, 0, p.Channels()-1)
+		KeepIndex(keep, "entry.rate", &e.Rate, 0, len(p.Rates)-1)
+		KeepIndex(keep, "entry.power", &e.Power, 0, len(p.Powers)-1)
+		for _, snr := range [...]*phy.DB{&e.SNR, &e.trend, &e.sinr} {
+			Keep(keep, "entry.snr", snr)
+		}
+		if KeepFlag(keep, "entry.open", &e.open); e.open {
+			l.enlist(e)
+		}
+	}
+	clear(l.bookedAt)
+	for i := range l.booked {
+		b := &l.booked[i]
+		KeepIndex(keep, "booking.link", &b.Link, 0, len(p.Links)-1)
+		Keep(keep, "booking.rate", &b.Rate)
+		Keep(keep, "booking.power", &b.Power)
+		Keep(keep, "booking.duty", &b.Duty)
+		l.bookedAt[b.Link] = i + 1
+	}
+}

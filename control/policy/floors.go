@@ -1,0 +1,230 @@
+package policy
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"hilctl/control"
+	"hilctl/control/optimum"
+)
+
+const (
+	// A window of slots is as long as the run so far, within these.
+	shortestWindow, longestWindow = 512, 2048
+	// mostHeadroom is the most room that a suspended floor needs, to be taken up again.
+	mostHeadroom = 0.05
+	// checksPerJob bounds how many sets of floors are tried.
+	checksPerJob = 6
+)
+
+// floorPlanner tells a floor that is hard from one that is impossible. When a
+// floor is strained or suspended, it checks the floors against the last window of slots.
+type floorPlanner struct {
+	sampler
+	problem *control.Problem
+	market  *market
+	job     job
+
+	seen, length, stride int // slots
+	age                  int
+	// The rest is written before a job, for the job to read.
+	floors []floorCase
+	// doubt is the share by which a window's verdict may be off.
+	doubt float64
+	jobs  int
+}
+
+type floorCase struct {
+	promise   int
+	suspended bool
+	// share is that of the window's slots in which the floor ran, and running the dual's count at its start.
+	share, running float64
+}
+
+func newFloorPlanner(p *control.Problem, m *market) *floorPlanner {
+	f := &floorPlanner{problem: p, market: m}
+	for i, promise := range p.Promises {
+		if !promise.KeptBySilence() {
+			f.floors = append(f.floors, floorCase{promise: i})
+		}
+	}
+	if len(f.floors) == 0 {
+		return nil
+	}
+	f.sampler, f.job = newSampler(p, longestWindow), f.check
+	f.openWindow()
+	return f
+}
+
+func (f *floorPlanner) openWindow() {
+	// Many links need longer for each to have had its turns.
+	f.length = max(min(max(f.age, shortestWindow), longestWindow), int(16*f.market.pace.turn))
+	f.seen, f.filled, f.lent, f.stride = 0, 0, false, (f.length+f.room-1)/f.room
+	for i := range f.floors {
+		f.floors[i].running = f.market.duals[f.floors[i].promise].running
+	}
+}
+
+func (f *floorPlanner) observe(slot *control.Slot) {
+	if f.age++; f.lent {
+		return
+	}
+	if f.seen == f.filled*f.stride && f.filled < f.room {
+		f.store(f.filled, slot)
+	}
+	f.seen++
+}
+
+func (f *floorPlanner) plan() job {
+	if f.lent || f.seen < f.length {
+		return nil
+	}
+	needed := false
+	for i := range f.floors {
+		c := &f.floors[i]
+		d := &f.market.duals[c.promise]
+		c.suspended, c.share = d.suspended, min(1, (d.running-c.running)/float64(f.seen))
+		needed = needed || d.suspended || d.strained()
+	}
+	if !needed {
+		f.openWindow()
+		return nil
+	}
+	f.lent, f.jobs = true, f.jobs+1
+	f.doubt = 3 * math.Sqrt(max(f.market.pace.memory/float64(f.seen), 1/float64(f.filled)))
+	// Early on, link adaptation may not yet know what the channel can do.
+	f.doubt += shortestWindow / 2 / float64(f.age)
+	return f.job
+}
+
+// The verdicts on a floor.
+const (
+	noVerdict = iota
+	reachable
+	// nearlyReachable is a shortfall that chance, or a search cut short, could explain.
+	nearlyReachable
+	unreachable
+)
+
+// check runs off the slot path. Its advice is a verdict and a reach for each floor.
+func (f *floorPlanner) check(ctx context.Context) []float64 {
+	c := floorCheck{f, ctx, f.samples(), make([]float64, 2*len(f.floors))}
+	var inForce, suspended []int
+	for i, floor := range f.floors {
+		if floor.share > 0 && floor.suspended {
+			suspended = append(suspended, i)
+		} else if floor.share > 0 {
+			inForce = append(inForce, i)
+		}
+	}
+	inForce = c.shed(inForce)
+	if len(suspended) > 0 && !c.admit(inForce, suspended) && len(suspended) > 1 {
+		// Each job starts at another floor, so that all get their turn.
+		for k := range min(len(suspended), checksPerJob) {
+			if one := suspended[(f.jobs*checksPerJob+k)%len(suspended)]; c.admit(inForce, []int{one}) {
+				inForce = append(inForce, one)
+			}
+		}
+	}
+	return append([]float64{floorAdvice}, c.advice...)
+}
+
+type floorCheck struct {
+	*floorPlanner
+	ctx     context.Context
+	samples *optimum.Samples
+	advice  []float64
+}
+
+type shortfall struct {
+	floor int
+	reach float64
+}
+
+// try checks the given floors together with all caps, and returns the shortfalls, worst first.
+func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
+	p := *c.problem
+	p.Promises = nil
+	for _, i := range floors {
+		promise := c.problem.Promises[c.floors[i].promise]
+		if promise.Limit *= c.floors[i].share; c.floors[i].suspended {
+			promise.Limit *= 1 + min(c.doubt, mostHeadroom)
+		}
+		p.Promises = append(p.Promises, promise)
+	}
+	for _, promise := range c.problem.Promises {
+		if promise.KeptBySilence() {
+			p.Promises = append(p.Promises, promise)
+		}
+	}
+	result, err := optimum.Check(c.ctx, &p, c.samples, c.effort)
+	if err != nil {
+		return nil, false
+	}
+	for _, s := range result.Shortfalls {
+		floor := c.floors[floors[s.Promise]]
+		short = append(short, shortfall{floors[s.Promise], max(0, s.Most/(c.problem.Promises[floor.promise].Limit*floor.share))})
+	}
+	slices.SortStableFunc(short, func(a, b shortfall) int { return cmp.Compare(a.reach, b.reach) })
+	return short, result.Proven
+}
+
+// shed gives up as few floors as will let the rest be kept, and returns the rest.
+func (c floorCheck) shed(floors []int) []int {
+	for range checksPerJob {
+		short, proven := c.try(floors)
+		if len(short) == 0 {
+			break
+		}
+		total := 0.0
+		for _, s := range short {
+			total += 1 - s.reach
+		}
+		verdict := float64(nearlyReachable)
+		if proven && total > c.doubt {
+			verdict = unreachable
+		}
+		for _, s := range short[:min(max(int(total), 1), len(short))] {
+			c.advice[2*s.floor], c.advice[2*s.floor+1] = verdict, s.reach
+			floors = slices.DeleteFunc(floors, func(i int) bool { return i == s.floor })
+		}
+	}
+	return floors
+}
+
+// admit reports whether the suspended floors can be kept beside those in force.
+func (c floorCheck) admit(inForce, suspended []int) bool {
+	short, proven := c.try(slices.Concat(inForce, suspended))
+	// A problem too large to settle either way gets a new trial now and then.
+	const retrial = 16
+	if len(short) == 0 || !proven && c.jobs%retrial == 0 {
+		for _, i := range suspended {
+			c.advice[2*i] = reachable
+		}
+		return true
+	}
+	for _, s := range short {
+		if c.floors[s.floor].suspended && len(suspended) == 1 {
+			c.advice[2*s.floor], c.advice[2*s.floor+1] = unreachable, min(s.reach, 1)
+		}
+	}
+	return false
+}
+
+// advise acts on a verdict only if the run bears it out, since the check takes the channel model on trust.
+func (f *floorPlanner) advise(advice []float64) {
+	for i := range min(len(f.floors), len(advice)/2) {
+		d, verdict := &f.market.duals[f.floors[i].promise], advice[2*i]
+		if verdict >= nearlyReachable {
+			d.reach = advice[2*i+1]
+		}
+		if d.suspended && verdict == reachable {
+			d.suspend(false)
+		} else if !d.suspended && d.strained() && (verdict == unreachable || verdict == nearlyReachable && d.saturated()) {
+			d.suspend(true)
+		}
+	}
+	f.openWindow()
+}
