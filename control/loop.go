@@ -19,6 +19,8 @@ type Config struct {
 	// Clock paces the slots. Nil is virtual time: slots follow each other at
 	// once, none is missed, and the budget counts steps of StepTime.
 	Clock Clock
+	// VirtualClock says that Clock is simulated, so the budget counts steps all the same.
+	VirtualClock bool
 	// Budget is the oracle's time in each slot. Zero means a fifth of the
 	// slot, and a negative value no time at all.
 	Budget time.Duration
@@ -46,11 +48,12 @@ func PollTime(slot, search time.Duration) time.Duration { return (slot - search)
 type Loop struct {
 	problem *Problem
 	cast
-	radios Radios
-	clock  Clock
-	budget time.Duration
-	slots  int64
-	onTurn func(*Turn)
+	radios   Radios
+	clock    Clock
+	realTime bool
+	budget   time.Duration
+	slots    int64
+	onTurn   func(*Turn)
 
 	rules    *Rules
 	ledger   *ledger
@@ -106,7 +109,7 @@ func NewLoop(c Config) (*Loop, error) {
 		return nil, fmt.Errorf("the budget of %v leaves no time in a slot of %v: shorten it", c.Budget, p.Slot)
 	}
 	l := &Loop{
-		problem: p, cast: castOf(c.Policy), radios: c.Radios, clock: c.Clock,
+		problem: p, cast: castOf(c.Policy), radios: c.Radios, clock: c.Clock, realTime: c.Clock != nil && !c.VirtualClock,
 		budget: SearchTime(p.Slot, c.Budget), slots: c.Slots, onTurn: c.OnTurn,
 		rules:     NewRules(p),
 		peak:      p.Rates.Peak(),
@@ -155,7 +158,7 @@ func (l *Loop) Run(ctx context.Context) (Summary, error) {
 	l.stopping.Store(ctx.Err() != nil)
 	defer context.AfterFunc(ctx, func() { l.stopping.Store(true) })()
 	defer close(l.ended)
-	defer l.planning.start(ctx, l.clock != nil)()
+	defer l.planning.start(ctx, l.realTime)()
 	// A policy that panics must not leave a transmitter on.
 	defer l.radios.Silence()
 

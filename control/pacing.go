@@ -63,7 +63,11 @@ func (l *Loop) stepPaced() error {
 	t.Advice = l.planning.take()
 	polled := l.clock.Now()
 	searchUntil := min(polled+l.budget, max(start+pollTime+l.budget, polled+(end-polled)/2))
-	if err := l.decide(TimeBudget(l.clock, searchUntil)); err != nil {
+	budget := TimeBudget(l.clock, searchUntil)
+	if !l.realTime {
+		budget = StepBudget(int64(l.budget / StepTime))
+	}
+	if err := l.decide(budget); err != nil {
 		return err
 	}
 	decided := l.clock.Now()

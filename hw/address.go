@@ -5,16 +5,20 @@ package hw
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
+
+	"hilctl/phy"
 )
 
 // Address says where a radio is, and which of its links is meant.
 type Address struct {
-	// Scheme is "serial".
+	// Scheme is "serial", "spi" or "udp".
 	Scheme string
-	// Target is the device's path.
+	// Target is the device's path, the SPI port's name, or the host and port.
 	Target string
 	// Speed is the bus's bits per second.
 	Speed int
@@ -24,7 +28,7 @@ type Address struct {
 	Link int
 }
 
-const defaultBaud = 115200
+const defaultBaud, defaultSPISpeed = 115200, 1_000_000
 
 // ParseAddress reads an address such as "serial:///dev/ttyAMA0?baud=921600".
 // Any address may add "id=NAME" and "link=N".
@@ -48,8 +52,12 @@ func ParseAddress(text string) (Address, error) {
 	switch a.Scheme {
 	case "serial":
 		known, err = "baud, "+known, a.readSerial(take(options, "baud"))
+	case "spi":
+		known, err = "speed, "+known, a.readSPI(take(options, "speed"))
+	case "udp":
+		err = a.readUDP()
 	default:
-		err = fmt.Errorf("%q is not a transport: use serial://", scheme)
+		err = fmt.Errorf("%q is not a transport: use serial://, spi:// or udp://", scheme)
 	}
 	if err != nil {
 		return Address{}, err
@@ -93,6 +101,32 @@ func (a *Address) readSerial(baud string) error {
 	}
 	if a.Speed = speed; nearest != speed {
 		return fmt.Errorf("a port cannot be set to %d baud: use a standard speed, such as %d", speed, nearest)
+	}
+	return nil
+}
+
+var spiName = regexp.MustCompile(`^(?i:SPI|/dev/spidev)(\d{1,5}\.\d{1,3})$`)
+
+func (a *Address) readSPI(speed string) error {
+	name := spiName.FindStringSubmatch(a.Target)
+	if name == nil {
+		return fmt.Errorf("%q is not a bus and a chip select: write it like spi://SPI0.0", a.Target)
+	}
+	if a.Target, a.Speed = "SPI"+name[1], defaultSPISpeed; speed == "" {
+		return nil
+	}
+	hertz, err := phy.ParseHertz(speed)
+	if err == nil && !(hertz >= phy.KHz && hertz <= 500*phy.MHz) {
+		err = fmt.Errorf("speed=%s is out of range: give 1kHz to 500MHz", speed)
+	}
+	a.Speed = int(hertz)
+	return err
+}
+
+func (a *Address) readUDP() error {
+	host, port, err := net.SplitHostPort(a.Target)
+	if number, _ := strconv.Atoi(port); err != nil || host == "" || number < 1 || number > 65535 {
+		return fmt.Errorf("%q is not a host and a port: write it like udp://127.0.0.1:5600", a.Target)
 	}
 	return nil
 }

@@ -165,15 +165,11 @@ func (b *Bank) Silence() {
 	}
 }
 
-// Status returns each radio's state. Call it between slots, or after the run.
-func (b *Bank) Status() []Status {
-	list := make([]Status, len(b.sessions))
-	for i, s := range b.sessions {
-		list[i] = s.status
-		list[i].Address, list[i].InService = s.Address, s.inService
-		if s.status.Answered {
-			list[i].Name = string(s.name)
-		}
+// AppendStatus appends each radio's state to list. Call it between slots, or after the run.
+func (b *Bank) AppendStatus(list []Status) []Status {
+	for _, s := range b.sessions {
+		s.status.Address, s.status.InService = s.Address, s.inService
+		list = append(list, s.status)
 	}
 	return list
 }

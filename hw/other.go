@@ -32,3 +32,8 @@ func (r Realtime) apply(warn func(error)) (undo func()) {
 	}
 	return func() {}
 }
+
+var openSPI, openUDP = openSerial, openSerial
+
+// Ports lists the addresses at which this machine may have a radio.
+func Ports() []string { return nil }

@@ -60,22 +60,38 @@ func (r Radio) BusTime(p *control.Problem) (exchange, grant time.Duration, err e
 			r.Address, len(r.Links), p.Channels())
 	}
 	grants := &wire.Grant{Links: make([]wire.LinkGrant, min(len(r.Links), p.MaxGrants()))}
+	poll, reply, push := wire.WireBytes(&wire.Poll{}), wire.WireBytes(report), wire.WireBytes(grants)
+	if r.Address.Scheme == "spi" {
+		whole := func(bytes int) int { return (bytes + spiTransfer - 1) / spiTransfer * spiTransfer }
+		poll, reply, push = whole(poll), whole(reply)+spiLag*spiTransfer, whole(push)
+	}
 	perByte := r.Address.byteTime()
-	return perByte * time.Duration(wire.WireBytes(&wire.Poll{})+wire.WireBytes(report)), perByte * time.Duration(wire.WireBytes(grants)), nil
+	return perByte * time.Duration(poll+reply), perByte * time.Duration(push), nil
 }
 
-// CheckBusTime reports a radio whose wire is too slow for the slot. The budget is as in control.Config.
+// Every SPI transfer has spiTransfer bytes, and a reply is allowed to lag by spiLag of them.
+const spiTransfer, spiLag = 32, 2
+
+// CheckBusTime reports a wire that is too slow for the slot. The budget is as in control.Config.
 func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) error {
 	budget = control.SearchTime(p.Slot, budget)
+	// Radios on one SPI bus take turns.
+	exchanges, grants := map[string]time.Duration{}, map[string]time.Duration{}
 	for _, r := range radios {
 		exchange, grant, err := r.BusTime(p)
 		if err != nil {
 			return err
 		}
-		if exchange > control.PollTime(p.Slot, budget) || exchange+budget+grant > p.Slot {
+		bus, speed := r.Address.String(), "baud rate"
+		if r.Address.Scheme == "spi" {
+			bus, _, _ = strings.Cut(bus, ".")
+			speed = "speed"
+		}
+		exchange, grant = exchange+exchanges[bus], grant+grants[bus]
+		if exchanges[bus], grants[bus] = exchange, grant; exchange > control.PollTime(p.Slot, budget) || exchange+budget+grant > p.Slot {
 			needed := max(exchange*4/3, exchange+grant)
-			return fmt.Errorf("%v needs %v of each %v slot for its bytes at %d baud, beside the budget of %v: raise the baud rate, or lengthen the slot to %v or more",
-				r.Address, (exchange + grant).Round(10*time.Microsecond), p.Slot, r.Address.Speed, budget,
+			return fmt.Errorf("%s needs %v of each %v slot for its bytes at %d bit/s, beside the budget of %v: raise the %s, or lengthen the slot to %v or more",
+				bus, (exchange + grant).Round(10*time.Microsecond), p.Slot, r.Address.Speed, budget, speed,
 				max(needed*5/4, needed+budget).Truncate(time.Millisecond)+time.Millisecond)
 		}
 	}
@@ -84,7 +100,10 @@ func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) erro
 
 // byteTime is how long one byte takes on the wire, or 0 where the speed is only nominal.
 func (a Address) byteTime() time.Duration {
-	const bitsPerByte = 10 // with start and stop bits
+	bitsPerByte := time.Duration(10) // with start and stop bits
+	if a.Scheme == "spi" {
+		bitsPerByte = 8
+	}
 	if a.Speed == 0 || isPseudoTerminal(a.Target) || strings.HasPrefix(realPath(a.Target), "/dev/ttyACM") {
 		return 0
 	}

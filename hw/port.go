@@ -30,8 +30,13 @@ var errGone = errors.New("the port is gone")
 
 // Open opens the port at an address. Its error says what is wrong and what to do.
 func Open(a Address) (Port, error) {
-	if a.Scheme == "serial" {
+	switch a.Scheme {
+	case "serial":
 		return openSerial(a)
+	case "spi":
+		return openSPI(a)
+	case "udp":
+		return openUDP(a)
 	}
 	return nil, fmt.Errorf("%v: no such transport", a)
 }

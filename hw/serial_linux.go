@@ -142,3 +142,16 @@ func serialPorts() []string {
 	}
 	return ports
 }
+
+// Ports lists the addresses at which this machine may have a radio.
+func Ports() []string {
+	var addresses []string
+	for _, path := range serialPorts() {
+		addresses = append(addresses, "serial://"+path)
+	}
+	buses, _ := filepath.Glob("/dev/spidev*")
+	for _, path := range buses {
+		addresses = append(addresses, "spi://SPI"+strings.TrimPrefix(path, "/dev/spidev"))
+	}
+	return addresses
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"time"
+	"unsafe"
 
 	"hilctl/control"
 	wire "hilctl/firmware_iface"
@@ -218,7 +219,10 @@ func (s *session) takeIdentity(f *wire.Frame, now time.Duration) {
 		s.refuse(f, func() error { return err })
 		return
 	}
-	s.name, s.status.Answered = append(s.name[:0], s.identity.Name...), true
+	if s.name = append(s.name[:0], s.identity.Name...); !s.status.Answered {
+		// Sharing the bytes spares an allocation. They never change, since no other name is admitted from now on.
+		s.status.Answered, s.status.Name = true, unsafe.String(unsafe.SliceData(s.name), len(s.name))
+	}
 	s.settings.Session = max(s.settings.Session+1, 1)
 	s.timebase = newTimebase(s.identity.ClockPPM)
 	s.accounts.restart()

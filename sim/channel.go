@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -33,20 +34,39 @@ func (c Constant) Start(time.Duration, *rand.Rand) (func() phy.DB, error) {
 // Trace plays recorded SNRs from slot 0, and loops.
 type Trace struct {
 	SNR []phy.DB
+	// Ends, if set, holds the time at which each SNR gives way to the next, and a
+	// slot takes the one in force at its start. Otherwise each SNR lasts one slot.
+	Ends []time.Duration
 }
 
 // Start implements Channel.
-func (t Trace) Start(time.Duration, *rand.Rand) (func() phy.DB, error) {
+func (t Trace) Start(slot time.Duration, _ *rand.Rand) (func() phy.DB, error) {
 	if len(t.SNR) == 0 {
 		return nil, errors.New("the trace is empty: give at least one SNR")
 	}
 	next := 0
+	if t.Ends == nil {
+		return func() phy.DB {
+			snr := t.SNR[next]
+			if next++; next == len(t.SNR) {
+				next = 0
+			}
+			return snr
+		}, nil
+	}
+	if len(t.Ends) != len(t.SNR) || !slices.IsSorted(t.Ends) || t.Ends[len(t.Ends)-1] <= 0 {
+		return nil, errors.New("a trace's ends must be one for each SNR, in rising order, and the last above 0")
+	}
+	now, length := time.Duration(0), t.Ends[len(t.Ends)-1]
 	return func() phy.DB {
-		snr := t.SNR[next]
-		if next++; next == len(t.SNR) {
-			next = 0
+		if now >= length {
+			now, next = now%length, 0
 		}
-		return snr
+		for t.Ends[next] <= now {
+			next++
+		}
+		now += slot
+		return t.SNR[next]
 	}, nil
 }
 

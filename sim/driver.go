@@ -3,6 +3,7 @@ package sim
 import (
 	"math"
 	"slices"
+	"time"
 
 	wire "hilctl/firmware_iface"
 	"hilctl/phy"
@@ -17,6 +18,8 @@ type driver struct {
 	// rereference turns an SNR at the problem's reference power into one at the host's.
 	rereference phy.DB
 	slot        int64 // the last one polled, unwrapped
+	emulator    *Emulator
+	lying       bool // its readings are impossible
 }
 
 // totals are a link's counters, which keep the fractions of bits.
@@ -25,6 +28,7 @@ type totals struct {
 	sent, delivered float64
 	// onAir is the most bits that the slot now being sent can carry. They no longer wait.
 	onAir float64
+	since time.Duration // when that slot began
 }
 
 func (d *driver) identity(name string, boot uint32) wire.Identity {
@@ -76,17 +80,24 @@ func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
 	// The small addition keeps rounding from holding back a whole bit.
 	into.Counters = wire.Counters{Slots: t.slots, SentBits: uint32(uint64(t.sent + 1e-4)), DeliveredBits: uint32(uint64(t.delivered + 1e-4))}
 	into.BacklogBits = uint32(min(math.Ceil(max(0, l.backlogBits()-t.onAir)), float64(wire.Saturated)))
+	if d.lying {
+		into.Channels[0].SNR, into.Slots, into.DeliveredBits = 300_00, into.Slots+1000, into.DeliveredBits+slot*0x9e3779b1
+	}
 }
 
 func (d *driver) Start(slot uint32, g wire.LinkGrant) {
 	d.totals[g.Link].onAir = float64(d.radios.problem.Rates[g.Rate].Rate) * d.radios.seconds
+	d.totals[g.Link].since = d.emulator.now
 	d.radios.air.emit(d.links[g.Link], d.unwrap(slot), d.gain(g.Power))
 }
 
 func (d *driver) Stop(slot uint32, g wire.LinkGrant) {
 	sent, delivered := d.radios.transmit(d.unwrap(slot), d.links[g.Link], int(g.Channel), int(g.Rate), d.gain(g.Power))
 	t := &d.totals[g.Link]
-	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32), 0}
+	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32), 0, t.since}
+	if e := d.emulator; e.OnAir != nil {
+		e.OnAir(Transmission{d.unwrap(slot), d.links[g.Link], int(g.Channel), g.Power.DBm(), t.since, e.now, delivered})
+	}
 }
 
 // gain undoes the wire's rounding for the problem's own powers.

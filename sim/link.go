@@ -40,7 +40,9 @@ const (
 	noiseStream = iota
 	luckStream
 	firstChannelStream
-	trafficStream = firstChannelStream + control.MaxChannels
+	trafficStream = iota + control.MaxChannels
+	deviceStream
+	faultStream
 )
 
 func stream(seed uint64, link, use int) *rand.Rand {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"hilctl/internal/result"
+	"hilctl/internal/testbed"
 )
 
 // console shares standard error between the log and a progress bar.
@@ -37,6 +38,14 @@ func newConsole(cmd *cobra.Command) *console {
 	format.EncodeTime, format.ConsoleSeparator = zapcore.TimeEncoderOfLayout("2006-01-02 15:04:05.000"), " "
 	c.log = zap.New(zapcore.NewCore(zapcore.NewConsoleEncoder(format), zapcore.AddSync(c), level))
 	return c
+}
+
+// warnOf logs what was assumed in reading a testbed.
+func (c *console) warnOf(t *testbed.Testbed) *zap.Logger {
+	for _, warning := range t.Warnings {
+		c.log.Warn(warning)
+	}
+	return c.log
 }
 
 // Write puts a log line where the bar was. The bar comes back below it.

@@ -17,18 +17,23 @@ var demoTestbed []byte
 
 func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "demo",
-		Short: "Drive four emulated radios through serial ports for ten seconds",
-		Args:  cobra.NoArgs,
+		Use:     "demo",
+		Short:   "Drive four emulated radios through serial ports for ten seconds",
+		Long:    "Drive four emulated radios through serial ports for ten seconds, or with --listen, until Ctrl-C.",
+		Example: "  hilctl demo --listen 8080",
+		Args:    cobra.NoArgs,
 	}
 	flags := addLoopFlags(cmd, 2000)
 	flags.logInterval = 2 * time.Second
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if flags.page.Address != "" && !cmd.Flags().Changed("slots") {
+			flags.Slots, flags.logInterval = 0, time.Minute
+		}
 		t, err := testbed.Parse("demo.yaml", demoTestbed)
 		if err != nil {
 			return failed(err)
 		}
-		server, live, err := emulate.StartLive(t, flags.Seed)
+		server, live, err := emulate.StartLive(t, emulate.Options{Seed: flags.Seed})
 		if err != nil {
 			return failed(err)
 		}

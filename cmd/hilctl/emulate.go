@@ -1,20 +1,26 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"os"
+	"time"
 
 	"github.com/google/renameio/v2/maybe"
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
 	"hilctl/internal/emulate"
+	"hilctl/internal/listen"
 	"hilctl/internal/testbed"
 )
 
+const liveHeading = "# Written by hilctl emulate. The radios last as long as it runs.\n"
+
 func newEmulateCommand() *cobra.Command {
-	var live string
-	var seed uint64
+	var o emulate.Options
+	live, transport, host := "", "pty", ""
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "emulate FILE --write LIVE",
 		Short: "Serve a testbed's links as radios on the wire protocol",
@@ -23,7 +29,10 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 		Example: "  hilctl emulate testbed.yaml --write live.yaml &\n  hilctl run live.yaml",
 	})
 	cmd.Flags().StringVar(&live, "write", "", "write the testbed with the radios' addresses to `LIVE`")
-	addSeedFlag(cmd, &seed)
+	addChoiceFlag(cmd, &transport, "transport", "serve on `KIND`", []string{"pty", "udp"})
+	cmd.Flags().StringVar(&host, "bind", listen.Loopback, "serve UDP on this machine's address `IP`")
+	addSeedFlag(cmd, &o.Seed)
+	faults := addFaultsFlag(cmd, "the first minute")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if live == "" {
 			return errors.New("emulate must say where its radios are: add --write live.yaml")
@@ -32,15 +41,18 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 		if err != nil {
 			return err
 		}
-		if err := t.CheckNotInput(live); err != nil {
+		if err := errors.Join(checkOutput(t, live), removeStale(t, live)); err != nil {
 			return err
 		}
-		server, err := emulate.Start(t, seed)
+		if o.Faults = faults(t, o.Seed, time.Minute); transport == "udp" {
+			o.UDPHost = host
+		}
+		server, err := emulate.Start(t, o)
 		if err != nil {
 			return err
 		}
 		if err = publish(t, server, live); err == nil {
-			newConsole(cmd).log.Info("serving radios until interrupted", zap.Int("radios", server.Radios()), zap.String("next", "hilctl run "+live))
+			newConsole(cmd).warnOf(t).Info("serving radios until interrupted", zap.Int("radios", server.Radios()), zap.String("next", "hilctl run "+live))
 			<-cmd.Context().Done()
 		}
 		return errors.Join(err, failed(server.Close()))
@@ -48,11 +60,22 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 	return cmd
 }
 
+// removeStale keeps a script that waits for LIVE from finding an earlier one. It spares what a user wrote.
+func removeStale(t *testbed.Testbed, path string) error {
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 || t.CheckNotInput(path) != nil {
+		return nil
+	}
+	if old, _ := os.ReadFile(path); !bytes.HasPrefix(old, []byte(liveHeading)) {
+		return fmt.Errorf("%s exists, and emulate did not write it: choose another name, or remove it", path)
+	}
+	return os.Remove(path)
+}
+
 // publish writes the live testbed atomically, so that a script may wait for it to appear.
 func publish(t *testbed.Testbed, server *emulate.Server, path string) error {
 	text, err := t.WithRadios(server.Addresses)
 	if err == nil {
-		err = maybe.WriteFile(path, append([]byte("# Written by hilctl emulate. The radios last as long as it runs.\n"), text...), 0o644)
+		err = maybe.WriteFile(path, append([]byte(liveHeading), text...), 0o644)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s (%w): choose a path in a folder that exists and is writable", path, err)

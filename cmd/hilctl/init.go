@@ -2,10 +2,6 @@ package main
 
 import (
 	_ "embed"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 )
@@ -35,20 +31,4 @@ func newInitCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
 	return cmd
-}
-
-// writeNew writes a file, and replaces one that exists only if forced.
-func writeNew(path string, data []byte, force bool) error {
-	mode := os.O_EXCL
-	if force {
-		mode = os.O_TRUNC
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o644)
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s already exists: choose another name, or replace it with --force", path)
-	} else if err != nil {
-		return fmt.Errorf("%w: choose a path in a folder that exists and is writable", err)
-	}
-	_, err = file.Write(data)
-	return failed(errors.Join(err, file.Close()))
 }

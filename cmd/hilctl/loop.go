@@ -1,57 +1,68 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
+	"go.uber.org/zap"
 
-	"hilctl/control/policy"
+	"hilctl/internal/record"
 	"hilctl/internal/runner"
 	"hilctl/internal/testbed"
+	"hilctl/phy"
 )
 
 // loopFlags are those of the commands that run the slot loop.
 type loopFlags struct {
 	runner.Options
-	settings []string
-	strict   bool
+	page        pageFlags
+	recordLimit string
+	strict      bool
 	// logInterval spaces the progress lines when there is no terminal.
 	logInterval time.Duration
+	// reloads says that the testbed has a file for SIGHUP to read.
+	reloads bool
 }
 
 func addLoopFlags(cmd *cobra.Command, slots int64) *loopFlags {
 	f := &loopFlags{logInterval: time.Minute}
-	flags := cmd.Flags()
-	flags.Int64Var(&f.Slots, "slots", slots, "stop after `N` slots")
+	addSlotsFlag(cmd, &f.Slots, slots, "stop after `N` slots")
 	addSeedFlag(cmd, &f.Seed)
-	flags.StringVar(&f.Policy, "policy", "", "use policy `NAME` in place of the testbed's: "+strings.Join(policy.Names(), ", "))
-	flags.StringArrayVar(&f.settings, "set", nil, "set a policy's parameter, as `KEY=VALUE` (repeatable)")
+	f.Settings = addPolicyFlags(cmd, &f.Policy, "use policy `NAME` in place of the testbed's")
+	flags := cmd.Flags()
 	flags.StringVar(&f.GrantLog, "log", "", "write a CSV row for each grant to `FILE`")
+	flags.StringVar(&f.Record.Path, "record", "", "record the run in `FILE`, or if that is a folder, in a new file there")
+	flags.StringVar(&f.recordLimit, "record-limit", "2GB", "remove the record's oldest parts to stay within `SIZE`")
+	flags.BoolVar(&f.Record.Replace, "force", false, "replace the record if it exists")
+	flags.StringVar(&f.State, "state", "", "resume from `FILE`, and keep what is learned there")
 	flags.BoolVar(&f.strict, "strict", false, "exit with status 3 if a promise is not met")
+	f.page.add(cmd)
 	addJSONFlag(cmd)
-	// This fails only for a flag that does not exist.
-	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions(policy.Names(), cobra.ShellCompDirectiveNoFileComp))
 	return f
 }
 
-func addSeedFlag(cmd *cobra.Command, seed *uint64) {
-	cmd.Flags().Uint64Var(seed, "seed", 1, "draw the simulated channels from seed `S`")
-}
-
-func (f *loopFlags) check(cmd *cobra.Command) error {
-	if f.Slots < 1 && cmd.Flags().Changed("slots") {
-		return fmt.Errorf("--slots %d is no run: give 1 or more", f.Slots)
+func (f *loopFlags) checkRecord() error {
+	limit, err := phy.ParseBytes(f.recordLimit)
+	if err != nil {
+		return fmt.Errorf("--record-limit: %w", err)
+	} else if limit < record.SmallestLimit || limit > 1e18 {
+		return fmt.Errorf("--record-limit %s is out of range: give %dkB or more", f.recordLimit, record.SmallestLimit/1000)
 	}
-	f.Settings = map[string]string{}
-	for _, setting := range f.settings {
-		key, value, found := strings.Cut(setting, "=")
-		if !found {
-			return fmt.Errorf("--set %s has no value: write it like --set v=100", setting)
+	f.Record.Limit = int64(limit)
+	if info, err := os.Stat(f.Record.Path); err == nil && info.IsDir() {
+		// A Pi has no clock of its own, so a time can come twice.
+		stem := filepath.Join(f.Record.Path, time.Now().Format("2006-01-02-150405"))
+		for n := 1; n == 1 || len(record.Parts(f.Record.Path)) > 0; n++ {
+			f.Record.Path = fmt.Sprintf("%s-%d.rec", stem, n)
 		}
-		f.Settings[strings.TrimSpace(key)] = strings.TrimSpace(value)
 	}
 	return nil
 }
@@ -62,27 +73,57 @@ func (f *loopFlags) runFile(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	f.reloads = true
 	return f.run(cmd, newConsole(cmd), t)
 }
 
 // run runs the loop and prints the summary, also after a signal or a failure.
 func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) error {
-	if err := f.check(cmd); err != nil {
+	if err := f.checkRecord(); err != nil {
 		return err
 	}
-	f.Log = c.log
+	hangups := make(chan os.Signal, 1)
+	if f.reloads {
+		signal.Notify(hangups, syscall.SIGHUP)
+	}
+	page, err := f.page.listen(c.log)
+	if err != nil {
+		return err
+	}
+	if f.Log, f.Build, f.Watched = c.log, version(), page != nil; page != nil {
+		defer func() { _ = page.Close() }() // the run's result matters more
+	}
 	r, err := runner.Prepare(cmd.Context(), t, f.Options)
 	if err != nil {
 		return err
 	}
+	if page != nil {
+		page.Serve(r)
+	}
+	running, ended := context.WithCancel(cmd.Context())
+	go reloadOnHangup(running, hangups, r, c.log)
 	stop := c.showProgress("slots", f.Slots, r.Progress, f.logInterval)
-	res, err := r.Run(cmd.Context())
+	res, err := r.Run(running)
+	ended()
 	stop()
 	if err := errors.Join(failed(err), printResult(cmd, res)); err != nil {
 		return err
 	}
 	if unmet := res.Unmet(); f.strict && len(unmet) > 0 {
-		return exitError{fmt.Errorf("promises not met: %s", strings.Join(unmet, ", ")), statusNotKept}
+		return notKept(fmt.Errorf("promises not met: %s", strings.Join(unmet, ", ")))
 	}
 	return nil
+}
+
+func reloadOnHangup(ctx context.Context, hangups <-chan os.Signal, r *runner.Runner, log *zap.Logger) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+			if err := r.Reload(); err != nil {
+				log.Warn("the run goes on as it was, because the file cannot be used:\n" + err.Error())
+			}
+		}
+	}
 }

@@ -33,6 +33,14 @@ func failed(err error) error {
 	return exitError{err, statusFailed}
 }
 
+// notKept marks an error about promises. It passes nil through.
+func notKept(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{err, statusNotKept}
+}
+
 func main() { os.Exit(execute()) }
 
 func execute() int {
@@ -53,6 +61,7 @@ func execute() int {
 }
 
 func newRootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "hilctl",
 		Short: "Schedule software-defined radios so that your promises hold, near the best throughput",
@@ -68,8 +77,20 @@ Start with "hilctl demo". Then "hilctl init" writes a testbed of your own.`,
 		return fmt.Errorf("%w: see %s --help", err, cmd.CommandPath())
 	})
 	root.PersistentFlags().BoolP("quiet", "q", false, "log only warnings and errors, and show no progress")
-	root.AddCommand(newDemoCommand(), newInitCommand(), newRunCommand(), newSimCommand(), newEmulateCommand(), newVersionCommand())
+	addGroup(root, "Run", newDemoCommand(), newInitCommand(), newCheckCommand(), newSimCommand(), newRunCommand(), newStatusCommand(), newCellsCommand())
+	addGroup(root, "Radios", newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand())
+	addGroup(root, "Study", newOptimumCommand(), newCompareCommand(), newConvergeCommand(), newTraceCommand())
+	addGroup(root, "Records", newReportCommand(), newExportCommand(), newReplayCommand())
+	root.AddCommand(newVersionCommand(), newManualCommand())
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		root.AddCommand(cmd)
+	}
 }
 
 // takesFile makes a command take one file, and complete it by its extensions.

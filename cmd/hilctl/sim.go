@@ -1,6 +1,13 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"hilctl/internal/testbed"
+	"hilctl/sim"
+)
 
 // defaultSlots is long enough for the averages to settle, and takes a moment to simulate.
 const defaultSlots = 40_000
@@ -14,7 +21,27 @@ The same file and seed always give the same grants.`,
 		Example: "  hilctl sim testbed.yaml --slots 100000 --json",
 	})
 	flags := addLoopFlags(cmd, defaultSlots)
-	flags.Virtual = true
-	cmd.RunE = flags.runFile
+	flags.Virtual, flags.reloads = true, true
+	faults := addFaultsFlag(cmd, "the run")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := testbed.Load(args[0])
+		if err != nil {
+			return err
+		}
+		flags.Faults = faults(t, flags.Seed, time.Duration(min(flags.Slots, 1e8))*t.Problem.Slot)
+		return flags.run(cmd, newConsole(cmd), t)
+	}
 	return cmd
+}
+
+func addFaultsFlag(cmd *cobra.Command, during string) func(t *testbed.Testbed, seed uint64, within time.Duration) []sim.Fault {
+	var count int64
+	addFlag(cmd, &count, "random-faults", "strike the radios with `N` faults during "+during+", drawn from the seed", wholeNumber(0, 1000))
+	return func(t *testbed.Testbed, seed uint64, within time.Duration) []sim.Fault {
+		links := make([]int, len(t.Problem.Links))
+		for i := range links {
+			links[i] = i
+		}
+		return sim.RandomFaults(seed, int(count), links, t.Problem.Slot, within)
+	}
 }

@@ -38,7 +38,8 @@ const (
 type Certifier struct {
 	problem *control.Problem
 	steps   int64
-	open    *chunk // the slot path's own
+	open    *chunk // the slot path's own, as is flushed
+	flushed int64
 
 	mu     sync.Mutex
 	closed []*chunk // oldest first
@@ -116,6 +117,7 @@ func (k *chunk) addPrices(slot int64, prices control.Pricer) {
 // called. Slots that end a chunk while a certificate is being worked out are left out.
 func (c *Certifier) Flush() {
 	if c.open.slots > 0 && c.mu.TryLock() {
+		c.flushed += c.open.slots
 		oldest := c.closed[0]
 		copy(c.closed, c.closed[1:])
 		c.closed[chunksKept-1], c.open = c.open, oldest
@@ -125,6 +127,14 @@ func (c *Certifier) Flush() {
 	clear(k.bits)
 	clear(k.prices)
 	*k = chunk{snr: k.snr[:0], bits: k.bits, prices: k.prices}
+}
+
+// Catch is Flush for a run that goes on. It does nothing while the new slots
+// are few beside those kept, since each flush pushes older slots out.
+func (c *Certifier) Catch() {
+	if c.open.slots >= max(100, c.flushed/4) {
+		c.Flush()
+	}
 }
 
 // Certificate values every kept slot again, so it is slow. Any goroutine may

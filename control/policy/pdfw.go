@@ -72,7 +72,7 @@ func (a *pdfw) SetLimit(promise int, limit float64) {
 	const leastShare = 1e-4
 	d := &a.market.duals[promise]
 	stretch := 1 / max(limit/d.limit, leastShare)
-	d.price, d.stretch = d.price*stretch/d.stretch, stretch
+	d.price, d.debt, d.stretch = d.price*stretch/d.stretch, d.debt*stretch/d.stretch, stretch
 }
 
 func (a *pdfw) Inherit(old control.Policy, former []int) {

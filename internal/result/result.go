@@ -8,43 +8,82 @@ import (
 	"time"
 
 	"hilctl/control"
-	"hilctl/hw"
 	"hilctl/internal/testbed"
 )
 
-// Run is the result of demo, run or sim.
+// Run is the result of a run, or its state so far.
 type Run struct {
-	Slots    int64     `json:"slots"`
-	Policy   string    `json:"policy"`
-	Score    Number    `json:"score"`
-	Links    []Link    `json:"links"`
-	Promises []Promise `json:"promises"`
-	Timing   Timing    `json:"timing"`
-	Oracle   Oracle    `json:"oracle"`
-	Grants   Grants    `json:"grants"`
-	Radios   []Radio   `json:"radios"`
+	Slots  int64   `json:"slots"`
+	SlotUS float64 `json:"slot_us"`
+	Policy string  `json:"policy"`
+	Score  Number  `json:"score"`
+	// ScoreUnit is "bps", or empty for a score that is no rate.
+	ScoreUnit   testbed.Unit `json:"score_unit"`
+	Paused      bool         `json:"paused"`
+	Links       []Link       `json:"links"`
+	Promises    []Promise    `json:"promises"`
+	Certificate *Certificate `json:"certificate,omitempty"`
+	Timing      Timing       `json:"timing"`
+	Oracle      Oracle       `json:"oracle"`
+	Grants      Grants       `json:"grants"`
+	Radios      []Radio      `json:"radios"`
+	Cell        *Cell        `json:"cell,omitempty"`
 	// Dropped counts what each bounded queue had no room for.
 	Dropped map[string]int64 `json:"dropped"`
-
-	problem *control.Problem
+	// Events holds the latest ones, while the run lasts.
+	Events []Event `json:"events,omitempty"`
 }
 
 // Link is a link's averages.
 type Link struct {
 	Name    string  `json:"name"`
+	Weight  float64 `json:"weight"`
 	RateBPS float64 `json:"rate_bps"`
 	PowerMW float64 `json:"power_mw"`
 	Duty    float64 `json:"duty"`
+	// Reports is what link adaptation has learned, once the reports have proved inexact.
+	Reports *ReportError `json:"reports,omitempty"`
+	Queue   *Queue       `json:"queue,omitempty"`
 }
 
-// Promise is how a promise fared.
+// ReportError is control.Adaptation.
+type ReportError struct {
+	BiasDB   float64 `json:"bias_db"`
+	SpreadDB float64 `json:"spread_db"`
+}
+
+// Queue is sim.Queue.
+type Queue struct {
+	OfferedBPS  float64 `json:"offered_bps"`
+	DroppedBPS  float64 `json:"dropped_bps"`
+	MeanDelayMS float64 `json:"mean_delay_ms"`
+	P99DelayMS  float64 `json:"p99_delay_ms"`
+	MaxDelayMS  float64 `json:"max_delay_ms"`
+}
+
+// Promise is control.PromiseResult.
 type Promise struct {
-	Name     string        `json:"name"`
-	Limit    float64       `json:"limit"`
-	Achieved float64       `json:"achieved"`
-	State    control.State `json:"state"`
-	Unit     testbed.Unit  `json:"unit"`
-	AtLeast  bool          `json:"at_least"`
+	Name      string        `json:"name"`
+	Limit     float64       `json:"limit"`
+	Achieved  float64       `json:"achieved"`
+	State     control.State `json:"state"`
+	Unit      testbed.Unit  `json:"unit"`
+	AtLeast   bool          `json:"at_least"`
+	Price     Number        `json:"price"`
+	Excused   float64       `json:"excused,omitempty"`
+	Suspended bool          `json:"suspended,omitempty"`
+	Most      Number        `json:"most,omitempty"`
+}
+
+// Certificate is optimum.Certificate.
+type Certificate struct {
+	WhyNot    string `json:"why_not,omitempty"`
+	FirstSlot int64  `json:"first_slot"`
+	LastSlot  int64  `json:"last_slot"`
+	Score     Number `json:"score"`
+	Bound     Number `json:"bound"`
+	// Gap is the most by which Score can be short of the optimum, as a share of it.
+	Gap Number `json:"gap"`
 }
 
 // Timing splits the slots' time.
@@ -94,49 +133,61 @@ type Radio struct {
 	GuardUS            float64 `json:"guard_us"`
 }
 
-// Number is null in JSON when it is infinite, as the logarithm of no rate is.
+// Cell is a controller's standing in its site.
+type Cell struct {
+	Site       string      `json:"site"`
+	Name       string      `json:"name"`
+	Connected  bool        `json:"connected"`
+	Shares     []Share     `json:"shares"`
+	Neighbours []Neighbour `json:"neighbours"`
+	// Messages counts them by what became of them.
+	Messages map[string]int64 `json:"messages"`
+}
+
+// Share is a cell's present part of a budget.
+type Share struct {
+	Name  string       `json:"name"`
+	Unit  testbed.Unit `json:"unit"`
+	Total float64      `json:"total"`
+	Share float64      `json:"share"`
+	Price float64      `json:"price"`
+}
+
+// Neighbour is another cell. Lent has an entry for each budget, which is negative if it was borrowed.
+type Neighbour struct {
+	Name    string    `json:"name"`
+	Present bool      `json:"present"`
+	Lent    []float64 `json:"lent"`
+}
+
+// Event is a line of the log.
+type Event struct {
+	Slot int64  `json:"slot"`
+	Text string `json:"text"`
+}
+
+// Number is null in JSON when it is unknown, or infinite as the logarithm of no rate is.
 type Number float64
+
+// Known reports whether the number is finite.
+func (n Number) Known() bool { return math.Abs(float64(n)) <= math.MaxFloat64 }
 
 // MarshalJSON implements json.Marshaler.
 func (n Number) MarshalJSON() ([]byte, error) {
-	if math.IsInf(float64(n), 0) || math.IsNaN(float64(n)) {
+	if !n.Known() {
 		return []byte("null"), nil
 	}
 	return json.Marshal(float64(n))
 }
 
-// New gathers the result of a run on a testbed.
-func New(t *testbed.Testbed, policy string, s control.Summary, radios []hw.Status) *Run {
-	p, timing := t.Problem, s.Timing
-	r := &Run{
-		Slots: s.Slots, Policy: policy, Score: Number(s.Score), Links: Links(p, s.Links),
-		Promises: []Promise{}, Radios: []Radio{}, Dropped: map[string]int64{}, problem: p,
-		Timing: Timing{timing.MissedSlots, spread(timing.Wake), spread(timing.Poll), spread(timing.Decide), spread(timing.Push), spread(timing.Busy)},
-		Oracle: Oracle{s.Search.Slots, float64(s.Search.Solved) / float64(max(s.Search.Slots, 1)), s.Search.MeanGap, s.Search.MeanSteps},
-		Grants: Grants(s.Grants),
-	}
-	for i, promise := range p.Promises {
-		r.Promises = append(r.Promises, Promise{promise.Name, promise.Limit, s.Promises[i].Achieved, s.Promises[i].State, t.Units[i], promise.AtLeast})
-	}
-	for _, s := range radios {
-		r.Radios = append(r.Radios, Radio{s.Address.String(), s.Name, s.InService, s.Outages, s.MissedReports, s.LateReports,
-			s.CorruptFrames, s.CutWrites, s.DroppedGrants, s.ImpossibleReadings, micros(s.Guard)})
-	}
-	return r
+// UnmarshalJSON implements json.Unmarshaler.
+func (n *Number) UnmarshalJSON(data []byte) error {
+	*n = Number(math.NaN())
+	return json.Unmarshal(data, (*float64)(n))
 }
 
-// Links names each link's usage.
-func Links(p *control.Problem, usage []control.Usage) []Link {
-	var links []Link
-	for i, u := range usage {
-		links = append(links, Link{p.Links[i].Name, float64(u.Rate), float64(u.Power), u.Duty})
-	}
-	return links
-}
-
-func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
-
-func spread(s control.Spread) Spread { return Spread{micros(s.P50), micros(s.P99), micros(s.Max)} }
+// Slot returns the length of a slot.
+func (r *Run) Slot() time.Duration { return time.Duration(math.Round(r.SlotUS * 1e3)) }
 
 // Unmet lists the promises that were not met.
 func (r *Run) Unmet() []string {

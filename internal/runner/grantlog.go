@@ -23,9 +23,6 @@ func (r *Runner) openGrantLog() error {
 	if path == "" {
 		return nil
 	}
-	if err := r.testbed.CheckNotInput(path); err != nil {
-		return err
-	}
 	file, err := os.Create(path)
 	if err != nil {
 		return fmt.Errorf("cannot write the log: %w: choose a path in a folder that exists and is writable", err)
@@ -49,10 +46,7 @@ func (r *Runner) openGrantLog() error {
 		}
 	})
 	r.onOutcomes(rows.Put)
-	r.closers = append(r.closers, func() error {
-		r.countDrops("log_rows", rows.Close())
-		return nil
-	})
+	r.closers, r.drops["log_rows"] = append(r.closers, rows.Close), rows.Dropped
 	return nil
 }
 

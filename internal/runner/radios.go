@@ -10,16 +10,56 @@ import (
 
 	"hilctl/control"
 	"hilctl/hw"
-	"hilctl/internal/spool"
+	"hilctl/internal/emulate"
+	"hilctl/internal/result"
+	"hilctl/sim"
 )
 
 // greetingPatience covers a board that restarts when its port is opened.
 const greetingPatience = 3 * time.Second
 
-// attachRadios opens the ports, shakes hands, and adds the radios to the simulated ones.
-func (r *Runner) attachRadios(ctx context.Context) error {
-	t, clock := r.testbed, hw.NewClock()
-	r.config.Clock = clock
+// attach gives the loop its radios and its clock.
+func (r *Runner) attach(ctx context.Context) error {
+	t, o := r.testbed, r.options
+	links, err := t.Simulation(o.Virtual)
+	if err != nil {
+		return err
+	}
+	for _, warning := range t.Warnings {
+		o.Log.Warn(warning)
+	}
+	if result.Inexact(links) {
+		r.uncertified = "reports are late or inexact, so the true channel is unknown"
+	}
+	if o.Virtual && len(t.Faults)+len(o.Faults) > 0 {
+		return r.attachFaulty(ctx)
+	}
+	if r.simulated, err = sim.NewRadios(t.Problem, links, o.Seed); err != nil {
+		return err
+	}
+	if r.config.Radios = r.simulated; o.Virtual {
+		return nil
+	}
+	r.clock = hw.NewClock()
+	r.config.Clock = r.clock
+	return r.attachReal(ctx)
+}
+
+// attachFaulty puts the wire protocol between the loop and the simulated links, since faults strike there.
+func (r *Runner) attachFaulty(ctx context.Context) error {
+	v, err := emulate.NewVirtual(r.testbed, emulate.Options{Seed: r.options.Seed, Faults: r.options.Faults, OnAir: r.options.OnAir})
+	if err != nil {
+		return err
+	}
+	r.simulated, r.config.Clock, r.config.VirtualClock = v.Simulated(), v, true
+	// Faults are timed from the start, so the run waits only a moment for a radio that is absent.
+	err = r.greet(ctx, v.Radios, v.Ports, r.testbed.Problem.Slot)
+	r.config.Radios = r.bank
+	return err
+}
+
+func (r *Runner) attachReal(ctx context.Context) error {
+	t := r.testbed
 	radios := hw.Group(t.Radios)
 	if len(radios) == 0 {
 		return nil
@@ -31,29 +71,40 @@ func (r *Runner) attachRadios(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	events := spool.New(256+2*len(radios), func(e hw.Event) { r.logEvent(radios[e.Radio].Address, e) }, nil)
+	err = r.greet(ctx, radios, ports, greetingPatience)
+	if r.config.Radios = control.Join(r.bank, r.simulated); r.options.Mute {
+		r.config.Radios = control.Join(muted{r.bank}, r.simulated)
+	}
+	return err
+}
+
+type muted struct{ control.Radios }
+
+func (muted) Push(int64, time.Duration, []control.Grant) {}
+
+func (r *Runner) greet(ctx context.Context, radios []hw.Radio, ports []hw.Port, patience time.Duration) error {
+	var subjects []string
+	for _, radio := range radios {
+		subjects = append(subjects, "radio "+radio.Address.String())
+	}
 	started := false
-	r.bank = hw.NewBank(t.Problem, radios, ports, clock, func(e hw.Event) {
+	r.bank = hw.NewBank(r.testbed.Problem, radios, ports, r.config.Clock, func(e hw.Event) {
 		// Before the start, a refusal is an error and needs no warning.
 		if started {
-			events.Put(e)
+			r.note(event{subject: subjects[e.Radio], text: e.Kind.String(), warning: e.Kind != hw.InService, cause: e.Err})
 		}
 	})
-	r.closers = append(r.closers, r.bank.Close, func() error {
-		r.countDrops("radio_events", events.Close())
-		return nil
-	})
-	if err := r.bank.Greet(ctx, greetingPatience); err != nil {
+	r.closers = append(r.closers, r.bank.Close)
+	if err := r.bank.Greet(ctx, patience); err != nil {
 		return err
 	}
 	started = true
-	for _, status := range r.bank.Status() {
+	for _, status := range r.bank.AppendStatus(nil) {
 		if !status.Answered {
 			r.options.Log.Warn("radio does not answer, so its links stay silent until it does: check its power, firmware and baud rate",
 				zap.Stringer("radio", status.Address), zap.Int64("corrupt_frames", status.CorruptFrames))
 		}
 	}
-	r.config.Radios = control.Join(r.bank, r.config.Radios)
 	return nil
 }
 
@@ -81,17 +132,9 @@ func (r *Runner) openPorts(radios []hw.Radio) ([]hw.Port, error) {
 	return nil, errors.Join(errs...)
 }
 
-func (r *Runner) logEvent(address hw.Address, e hw.Event) {
-	level := zap.WarnLevel
-	if e.Kind == hw.InService {
-		level = zap.InfoLevel
-	}
-	r.options.Log.Log(level, "radio "+e.Kind.String(), zap.Stringer("radio", address), zap.Error(e.Err))
-}
-
 func checkAnyAnswered(radios []hw.Status) error {
-	if slices.ContainsFunc(radios, func(s hw.Status) bool { return s.Answered }) {
+	if len(radios) == 0 || slices.ContainsFunc(radios, func(s hw.Status) bool { return s.Answered }) {
 		return nil
 	}
-	return errors.New("no radio ever answered: check their power, firmware and baud rate")
+	return errors.New("no radio ever answered: check their power, firmware and baud rate, or try hilctl probe")
 }

@@ -5,12 +5,17 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
 	"hilctl/control"
+	"hilctl/control/optimum"
 	"hilctl/control/policy"
 	"hilctl/hw"
+	"hilctl/internal/cells"
+	"hilctl/internal/record"
 	"hilctl/internal/result"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
@@ -23,61 +28,82 @@ type Options struct {
 	// Slots is the length of the run, or 0 for no end.
 	Slots int64
 	Seed  uint64
-	// Policy and Settings override the testbed's.
+	// Policy and Settings override the testbed's, and Custom overrides those.
 	Policy   string
 	Settings map[string]string
-	// GrantLog is the path of the CSV file to write, if any.
-	GrantLog string
+	Custom   control.Policy
+	// Faults come on top of the testbed's, and OnAir sees what radios with faults send. Both are for virtual time.
+	Faults []sim.Fault
+	OnAir  func(sim.Transmission)
 	// AllowMissing starts the run even if a port is not there yet.
 	AllowMissing bool
-	Log          *zap.Logger
+	// Mute keeps the grants from the radios.
+	Mute bool
+	// GrantLog, Record.Path and State name files, each of which may be left out.
+	GrantLog string
+	Record   record.Options
+	State    string
+	// Build is the version that goes into a record.
+	Build string
+	// Watched keeps the certificate up to date for Status.
+	Watched bool
+	// Site, if set, is how a cell reaches its neighbours.
+	Site *cells.Options
+	Log  *zap.Logger
 }
 
-// Runner is a run that is ready to start.
+// Runner is a run that is ready to start. Any goroutine may call its methods.
 type Runner struct {
-	testbed  *testbed.Testbed
-	options  Options
-	config   control.Config
-	loop     *control.Loop
-	bank     *hw.Bank // nil if no link has a radio
-	watchers []func(*control.Turn)
+	options   Options
+	config    control.Config
+	loop      *control.Loop
+	clock     *hw.Clock // nil in virtual time
+	bank      *hw.Bank  // nil if no link has a radio
+	simulated *sim.Radios
+	recorder  *record.Recorder // nil if there is no record
+	exchange  *cells.Exchange  // nil if there are no neighbours
+	journal   *journal
+	// uncertified says why the run has no certificate.
+	uncertified string
+
+	// These change only on the loop's goroutine.
+	testbed   *testbed.Testbed
+	certifier *optimum.Certifier
+	promises  []watchedPromise
+	slot      int64
+	halts     halts
+	shares    []float64
+
+	// steering lets one change through at a time.
+	steering sync.Mutex
+	status   statusCache
+	stalled  atomic.Bool
+
+	// watchers see every turn, and companions run beside the loop until it ends.
+	watchers   []func(*control.Turn)
+	companions []func(context.Context)
 	// closers finish the outputs and free the ports. They run last to first.
 	closers []func() error
-	dropped map[string]int64
+	// drops counts, for each bounded queue, what it had no room for.
+	drops map[string]func() int64
 }
 
 // Prepare does all that can fail on bad input, and transmits nothing.
 func Prepare(ctx context.Context, t *testbed.Testbed, o Options) (*Runner, error) {
-	r := &Runner{testbed: t, options: o, dropped: map[string]int64{}}
-	r.config = control.Config{Problem: t.Problem, Budget: t.Budget, Slots: o.Slots}
-	if err := r.prepare(ctx); err != nil {
-		return nil, errors.Join(err, r.close())
-	}
-	return r, nil
-}
-
-func (r *Runner) prepare(ctx context.Context) error {
-	if err := r.choosePolicy(); err != nil {
-		return err
-	}
-	links, err := r.testbed.Simulation(r.options.Virtual)
-	if err != nil {
-		return err
-	}
-	if r.config.Radios, err = sim.NewRadios(r.testbed.Problem, links, r.options.Seed); err != nil {
-		return err
-	}
-	if !r.options.Virtual {
-		if err := r.attachRadios(ctx); err != nil {
-			return err
+	r := &Runner{testbed: t, options: o, drops: map[string]func() int64{}, promises: watchPromises(t, nil)}
+	r.config = control.Config{Problem: t.Problem, Budget: t.Budget, Slots: o.Slots, OnTurn: r.onTurn}
+	// The outputs come last, so that a run which cannot start leaves old files alone.
+	for _, step := range []func() error{
+		r.openJournal, r.choosePolicy, r.checkOutputs, func() error { return r.attach(ctx) }, r.makeLoop,
+		r.joinSite, r.restoreState, r.openGrantLog, r.openRecord,
+	} {
+		if err := step(); err != nil {
+			return nil, errors.Join(err, r.close())
 		}
 	}
-	// This comes last, so that a run which cannot start leaves an old log alone.
-	if err := r.openGrantLog(); err != nil {
-		return err
-	}
-	r.loop, err = control.NewLoop(r.config)
-	return err
+	r.companions = append(r.companions, r.takePulse)
+	r.startCertifying()
+	return r, nil
 }
 
 func (r *Runner) choosePolicy() (err error) {
@@ -87,24 +113,70 @@ func (r *Runner) choosePolicy() (err error) {
 		maps.Copy(settings, r.testbed.Settings)
 	}
 	maps.Copy(settings, r.options.Settings)
-	r.config.Policy, err = policy.New(r.options.Policy, r.testbed.Problem, policy.Options{Slots: r.options.Slots, Settings: settings})
+	if r.options.Settings, r.config.Policy = settings, r.options.Custom; r.config.Policy == nil {
+		r.config.Policy, err = r.newPolicy(r.testbed.Problem)
+	}
 	return err
 }
 
-// Progress returns the slots done so far. Any goroutine may call it.
+func (r *Runner) newPolicy(p *control.Problem) (control.Policy, error) {
+	return policy.New(r.options.Policy, p, policy.Options{Slots: r.options.Slots, Seed: r.options.Seed, Settings: r.options.Settings})
+}
+
+func (r *Runner) makeLoop() (err error) {
+	r.loop, err = control.NewLoop(r.config)
+	return err
+}
+
+func (r *Runner) onTurn(t *control.Turn) {
+	r.slot = t.Slot
+	for _, watch := range r.watchers {
+		watch(t)
+	}
+	if r.certifier != nil {
+		r.certifier.Observe(t, r.loop)
+	}
+	if t.Advice != nil {
+		r.noteSuspensions()
+	}
+}
+
+// Progress returns the slots done so far.
 func (r *Runner) Progress() int64 { return r.loop.Progress() }
 
 // Run runs until the slots are done or the context ends. There is a result even with an error.
 func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
-	summary, err := r.loop.Run(ctx)
-	var radios []hw.Status
-	if r.bank != nil {
-		radios = r.bank.Status()
-		err = errors.Join(err, checkAnyAnswered(radios))
+	beside, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var companions sync.WaitGroup
+	for _, companion := range r.companions {
+		companions.Go(func() { companion(beside) })
 	}
-	err = errors.Join(err, r.close())
-	res := result.New(r.testbed, r.options.Policy, summary, radios)
-	res.Dropped = r.dropped
+	var err error
+	run := func() {
+		r.applyHalts()
+		_, err = r.loop.Run(ctx)
+	}
+	if r.clock == nil {
+		run()
+	} else {
+		r.testbed.Realtime.Run(r.clock, func(err error) { r.options.Log.Warn(err.Error()) }, run)
+	}
+	stop()
+	companions.Wait()
+
+	var last snapshot
+	last.take(r)
+	err = errors.Join(err, checkAnyAnswered(last.radios), r.close())
+	res := r.present(&last)
+	if r.certifier != nil {
+		r.certifier.Flush()
+	}
+	res.Certificate = r.certify(&last)
+	for queue, dropped := range res.Dropped {
+		if dropped > 0 {
+			r.options.Log.Warn("output could not keep up, and some was dropped", zap.String("queue", queue), zap.Int64("dropped", dropped))
+		}
+	}
 	return res, err
 }
 
@@ -114,11 +186,4 @@ func (r *Runner) close() error {
 		errs = append(errs, r.closers[i]())
 	}
 	return errors.Join(errs...)
-}
-
-// countDrops notes what a queue had no room for.
-func (r *Runner) countDrops(queue string, dropped int64) {
-	if r.dropped[queue] = dropped; dropped > 0 {
-		r.options.Log.Warn("output could not keep up, and some was dropped", zap.String("queue", queue), zap.Int64("dropped", dropped))
-	}
 }

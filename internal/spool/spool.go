@@ -58,9 +58,12 @@ func (s *Spool[T]) drain(consume func(T), idle func()) {
 	}
 }
 
-// Close waits until all that was queued is consumed, and returns how many values were dropped.
-func (s *Spool[T]) Close() (dropped int64) {
+// Dropped returns how many values found no room. Any goroutine may call it.
+func (s *Spool[T]) Dropped() int64 { return s.dropped.Load() }
+
+// Close waits until all that was queued is consumed. It never fails.
+func (s *Spool[T]) Close() error {
 	close(s.stop)
 	<-s.done
-	return s.dropped.Load()
+	return nil
 }

@@ -1,47 +1,43 @@
 package testbed
 
 import (
-	"fmt"
-	"slices"
-	"strings"
+	"time"
+
+	"hilctl/sim"
 )
 
-// maxFaults is how many are printed. More would scroll the first away.
-const maxFaults = 50
+const maxFaults = 1000
 
-type fault struct {
-	line int
-	text string
-}
-
-// faults collects all that is wrong with a file, so that one run reports it all.
-type faults struct {
-	file string
-	list []fault
-}
-
-func (f *faults) add(line int, key, format string, args ...any) {
-	if key != "" {
-		key += ": "
+func (t *Testbed) readFaults(faults field) {
+	var kinds []string
+	for _, kind := range sim.FaultKinds() {
+		kinds = append(kinds, string(kind))
 	}
-	f.list = append(f.list, fault{line, key + fmt.Sprintf(format, args...)})
-}
-
-func (f *faults) err() error {
-	if len(f.list) == 0 {
-		return nil
+	items := faults.items("[{link: a, kind: reboot, at: 2s}]")
+	if len(items) > maxFaults {
+		faults.fail("there are %d faults: list at most %d", len(items), maxFaults)
+		return
 	}
-	slices.SortStableFunc(f.list, func(a, b fault) int { return a.line - b.line })
-	return f
-}
-
-func (f *faults) Error() string {
-	var lines []string
-	for _, fault := range f.list[:min(len(f.list), maxFaults)] {
-		lines = append(lines, fmt.Sprintf("%s:%d: %s", f.file, fault.line, fault.text))
+	const longest = 10000 * time.Hour
+	for _, item := range items {
+		if !item.object("link", "kind", "at", "for", "chance", "by") {
+			continue
+		}
+		f := sim.Fault{
+			Kind: sim.FaultKind(item.key("kind").required("reboot").choice(kinds...)),
+			At:   item.key("at").duration(0, longest), For: item.key("for").duration(time.Microsecond, longest),
+		}
+		f.Link, _ = t.link(item.key("link").required("a"))
+		if f.Kind == sim.Flip || f.Kind == sim.Drop || f.Kind == sim.Repeat {
+			f.Chance = item.key("chance").required("1%").share(0, 1)
+		} else if f.Kind != "" {
+			item.refuse("only flip, drop and repeat take this: remove it", "chance")
+		}
+		if f.Kind == sim.Delay {
+			f.By = item.key("by").required("5ms").duration(0, time.Minute)
+		} else if f.Kind != "" {
+			item.refuse("only kind: delay takes this: remove it", "by")
+		}
+		t.Faults = append(t.Faults, f)
 	}
-	if more := len(f.list) - maxFaults; more > 0 {
-		lines = append(lines, fmt.Sprintf("%s: and %d more", f.file, more))
-	}
-	return strings.Join(lines, "\n")
 }

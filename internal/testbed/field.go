@@ -14,19 +14,19 @@ import (
 )
 
 // field is a place in the file, which may be absent. Its readers report what
-// is wrong to faults and return a zero value, so that reading can go on.
+// is wrong to mistakes and return a zero value, so that reading can go on.
 type field struct {
-	node   *node // nil if absent
-	path   string
-	line   int
-	faults *faults
+	node     *node // nil if absent
+	path     string
+	line     int
+	mistakes *mistakes
 }
 
 func (f field) present() bool { return f.node != nil }
 
 func (f field) is(k kind) bool { return f.node != nil && f.node.kind == k }
 
-func (f field) fail(format string, args ...any) { f.faults.add(f.line, f.path, format, args...) }
+func (f field) fail(format string, args ...any) { f.mistakes.add(f.line, f.path, format, args...) }
 
 // key returns the field under a key of a mapping.
 func (f field) key(name string) field {
@@ -41,7 +41,7 @@ func (f field) key(name string) field {
 }
 
 func (f field) child(p pair) field {
-	return field{node: p.value, path: strings.TrimPrefix(f.path+"."+p.key, "."), line: p.line, faults: f.faults}
+	return field{node: p.value, path: strings.TrimPrefix(f.path+"."+p.key, "."), line: p.line, mistakes: f.mistakes}
 }
 
 // required reports an absent field, with an example as the cure.
@@ -85,7 +85,7 @@ func (f field) items(example string) []field {
 	}
 	fields := make([]field, len(f.node.items))
 	for i, item := range f.node.items {
-		fields[i] = field{node: item, path: fmt.Sprintf("%s[%d]", f.path, i), line: max(item.line, f.line), faults: f.faults}
+		fields[i] = field{node: item, path: fmt.Sprintf("%s[%d]", f.path, i), line: max(item.line, f.line), mistakes: f.mistakes}
 	}
 	return fields
 }

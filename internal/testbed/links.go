@@ -25,7 +25,6 @@ func (t *Testbed) readLinks(links field) {
 		links.fail("there are %d links: list 1 to %d", len(items), control.MaxLinks)
 		return
 	}
-	t.linkIndex = map[string]int{}
 	for i, item := range items {
 		var link control.Link
 		if item.object("name", "radio", "utility", "weight", "min_rate", "max_avg_power", "max_duty", "sim") {
@@ -109,8 +108,8 @@ func (t *Testbed) linkNamed(f field, name string) (index int, ok bool) {
 	index, ok = t.linkIndex[name]
 	if !ok && name != "" && len(t.Problem.Links) > 0 {
 		var names []string
-		// Seeking a cure for thousands of faults would take long, and none would be shown.
-		if len(f.faults.list) < maxFaults {
+		// Seeking a cure for thousands of mistakes would take long, and none would be shown.
+		if len(f.mistakes.list) < maxMistakes {
 			for _, link := range t.Problem.Links {
 				names = append(names, link.Name)
 			}

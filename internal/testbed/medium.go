@@ -90,7 +90,7 @@ func (t *Testbed) readFallback(fallback field) {
 		g.Link, _ = t.link(item.key("link").required("a"))
 		p.Fallback = append(p.Fallback, g)
 	}
-	if len(p.Fallback) > 0 && len(fallback.faults.list) == 0 {
+	if len(p.Fallback) > 0 && len(fallback.mistakes.list) == 0 {
 		if err := control.NewRules(p).Check(p.Fallback); err != nil {
 			fallback.fail("%v: list grants that the medium allows in one slot", err)
 		}

@@ -37,7 +37,7 @@ const (
 )
 
 // maxNodes stops a few nested aliases from standing for billions of values.
-const maxNodes = 2_000_000
+const maxNodes = 1_000_000
 
 func (n *node) get(key string) *node {
 	for _, p := range n.pairs {
@@ -50,16 +50,20 @@ func (n *node) get(key string) *node {
 
 // treeBuilder turns the parser's tree into nodes, resolving aliases and merges.
 type treeBuilder struct {
-	faults  *faults
-	anchors map[string]*node
+	mistakes *mistakes
+	anchors  map[string]*node
 }
 
 // parseYAML returns nil if the text is no single YAML document.
-func parseYAML(text string, f *faults) *node {
-	file, err := parser.ParseBytes([]byte(text), 0, parser.AllowDuplicateMapKey())
+func (t *Testbed) parseYAML(data []byte, f *mistakes) *node {
+	tokens, ok := t.tokenise(data, f)
+	if !ok {
+		return nil
+	}
+	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if err != nil {
 		line, message := 1, err.Error()
-		if syntax, ok := errors.AsType[yaml.Error](err); ok {
+		if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
 			line, message = syntax.GetToken().Position.Line, syntax.GetMessage()
 		}
 		f.add(line, "", "this is not valid YAML (%s): indent with spaces, close every bracket and quote, and put a space after each colon", message)
@@ -74,7 +78,7 @@ func parseYAML(text string, f *faults) *node {
 			f.add(document.Body.GetToken().Position.Line, "", "a second document starts here: remove the --- above it")
 			return nil
 		}
-		root = (&treeBuilder{faults: f, anchors: map[string]*node{}}).build(document.Body)
+		root = (&treeBuilder{mistakes: f, anchors: map[string]*node{}}).build(document.Body)
 	}
 	switch {
 	case root == nil:
@@ -87,6 +91,9 @@ func parseYAML(text string, f *faults) *node {
 }
 
 func (b *treeBuilder) build(from ast.Node) *node {
+	if from == nil || from.GetToken() == nil {
+		return &node{size: 1}
+	}
 	n := &node{line: from.GetToken().Position.Line, size: 1}
 	switch from := from.(type) {
 	case *ast.AnchorNode:
@@ -97,7 +104,7 @@ func (b *treeBuilder) build(from ast.Node) *node {
 		if anchored := b.anchors[name]; anchored != nil {
 			return anchored
 		}
-		b.faults.add(n.line, "", "no anchor &%s comes before this alias: define it first", name)
+		b.mistakes.add(n.line, "", "no anchor &%s comes before this alias: define it first", name)
 	case *ast.TagNode:
 		return b.build(from.Value)
 	case *ast.MappingKeyNode:
@@ -140,7 +147,7 @@ func (b *treeBuilder) fill(n *node, entries []*ast.MappingValueNode) {
 		case entry.Key.IsMergeKey():
 			merged = append(merged, value)
 		case repeated:
-			b.faults.add(key.line, key.text, "this key is already set on line %d: keep one of the two", first)
+			b.mistakes.add(key.line, key.text, "this key is already set on line %d: keep one of the two", first)
 		default:
 			lines[key.text] = key.line
 			n.pairs = append(n.pairs, pair{key.text, key.line, value})
@@ -148,7 +155,7 @@ func (b *treeBuilder) fill(n *node, entries []*ast.MappingValueNode) {
 	}
 	for _, source := range merged {
 		if source.kind != mapping {
-			b.faults.add(n.line, "<<", "only keys and values can be merged: point the alias at a mapping")
+			b.mistakes.add(n.line, "<<", "only keys and values can be merged: point the alias at a mapping")
 		}
 		for _, p := range source.pairs {
 			if _, set := lines[p.key]; !set && n.size <= maxNodes {
@@ -159,14 +166,17 @@ func (b *treeBuilder) fill(n *node, entries []*ast.MappingValueNode) {
 	}
 }
 
-// with returns a copy of a mapping in which key has the given value.
+// with returns a copy of a mapping in which key has the given value, or if that is nil, is absent.
 func (n *node) with(key string, value *node) *node {
 	changed := *n
 	changed.pairs = slices.Clone(n.pairs)
 	at := slices.IndexFunc(n.pairs, func(p pair) bool { return p.key == key })
-	if at < 0 {
+	switch {
+	case value == nil:
+		changed.pairs = slices.DeleteFunc(changed.pairs, func(p pair) bool { return p.key == key })
+	case at < 0:
 		changed.pairs = append(changed.pairs, pair{key: key, value: value})
-	} else {
+	default:
 		changed.pairs[at].value = value
 	}
 	return &changed

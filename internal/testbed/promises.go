@@ -46,9 +46,10 @@ func parseAmount(text string) (float64, Unit, error) {
 }
 
 func (t *Testbed) addPromise(f field, unit Unit, promise control.Promise) {
-	if slices.ContainsFunc(t.Problem.Promises, func(p control.Promise) bool { return p.Name == promise.Name }) && promise.Name[0] != '.' {
+	if t.promiseNames[promise.Name] && promise.Name[0] != '.' {
 		f.fail("another promise is named %q: give each its own name", promise.Name)
 	}
+	t.promiseNames[promise.Name] = true
 	t.Problem.Promises, t.Units = append(t.Problem.Promises, promise), append(t.Units, unit)
 }
 
@@ -68,11 +69,15 @@ func (t *Testbed) readLimits(owner field, prefix string, links []int) {
 // maxPromises leaves room for three promises on each of the most links.
 const maxPromises = 4 * control.MaxLinks
 
-func (t *Testbed) readPromises(file field) {
-	var all []int
+func (t *Testbed) allLinks() (all []int) {
 	for link := range t.Problem.Links {
 		all = append(all, link)
 	}
+	return all
+}
+
+func (t *Testbed) readPromises(file field) {
+	all := t.allLinks()
 	if f := file.key("max_avg_power"); f.present() {
 		t.addPromise(f, Milliwatts, control.MaxAvgPower("max_avg_power", f.milliwatts(), all...))
 	}

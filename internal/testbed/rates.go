@@ -8,6 +8,8 @@ import (
 
 func (t *Testbed) readRates(rates field) {
 	switch {
+	case rates.key("file").present():
+		t.readRateFile(rates)
 	case rates.is(mapping):
 		t.readBuiltinRates(rates)
 	case rates.is(scalar):
@@ -18,7 +20,7 @@ func (t *Testbed) readRates(rates field) {
 }
 
 func (t *Testbed) readBuiltinRates(rates field) {
-	rates.object("table", "bandwidth", "margin", "width")
+	rates.object("table", "bandwidth", "margin", "width", "file")
 	name := rates.key("table").required("802.11ag").choice(phy.BuiltinTables()...)
 	bandwidth := within(rates.key("bandwidth").required("20MHz"), phy.ParseHertz, phy.KHz, 1e10)
 	margin, width := rates.key("margin").decibels(-40, 40), rates.key("width").decibels(0, 20)
@@ -33,6 +35,29 @@ func (t *Testbed) readBuiltinRates(rates field) {
 		table[i].Width = width
 	}
 	t.Problem.Rates = table
+}
+
+// readRateFile reads a table that stands in a file of its own, as hilctl calibrate writes it.
+func (t *Testbed) readRateFile(rates field) {
+	rates.object("file")
+	path := t.resolve(rates.key("file").text())
+	data, err := readFile(path)
+	if err != nil {
+		rates.key("file").fail("%v: give the path from the testbed file's folder", err)
+		return
+	}
+	t.inputs = append(t.inputs, path)
+	file := field{line: 1, mistakes: &mistakes{file: path}}
+	if file.node = t.parseYAML(data, file.mistakes); file.object("version", "rates") {
+		if v := file.key("version").required("1"); v.integer(1, 1<<31) > version {
+			v.fail("this hilctl reads version %d: upgrade it to read this file", version)
+		}
+		t.readRateList(file.key("rates").required("[{name: qpsk-1/2, rate: 1Mbps, snr: 5dB}]"))
+		t.rateFile = file.node.get("rates")
+	}
+	if err := file.mistakes.err(); err != nil {
+		rates.key("file").fail("%v", err)
+	}
 }
 
 func (t *Testbed) readRateList(rates field) {

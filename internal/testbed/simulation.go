@@ -2,8 +2,10 @@ package testbed
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
+	"hilctl/hw"
 	"hilctl/phy"
 	"hilctl/sim"
 )
@@ -14,7 +16,7 @@ type simulatedLink struct {
 	link sim.Link
 	// bases holds the channels before layers, unless traces does.
 	bases  []sim.Channel
-	traces []traceSource
+	traces []*traceSource
 	layers func(sim.Channel) sim.Channel
 }
 
@@ -89,7 +91,7 @@ func (t *Testbed) readTraffic(f field) sim.Traffic {
 
 func readMarkov(f field) sim.Channel {
 	var chain sim.Markov
-	before := len(f.faults.list)
+	before := len(f.mistakes.list)
 	if !f.object("states", "transitions") {
 		return chain
 	}
@@ -104,7 +106,7 @@ func readMarkov(f field) sim.Channel {
 		}
 		chain.Transitions = append(chain.Transitions, chances)
 	}
-	if err := chain.Validate(); err != nil && len(f.faults.list) == before {
+	if err := chain.Validate(); err != nil && len(f.mistakes.list) == before {
 		f.key("transitions").fail("%v", err)
 	}
 	return chain
@@ -159,21 +161,36 @@ func readFading(f field) (fading sim.Fading, fades bool) {
 // Simulation returns the simulated links, reading their traces. With all, that
 // is every link. Otherwise the links that have a radio are left empty.
 func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
-	faults := &faults{file: t.Path}
-	links, cache := make([]sim.Link, len(t.simulation)), traceCache{}
+	mistakes, links := &mistakes{file: t.Path}, make([]sim.Link, len(t.simulation))
+	var sources []*traceSource
 	for i, s := range t.simulation {
-		if !all && t.Radios[i] != nil {
-			continue
-		}
-		if s == nil {
+		if s != nil && (all || t.Radios[i] == nil) {
+			sources = append(sources, s.traces...)
+		} else if all {
 			item := t.root.key("links").items("")[i]
-			faults.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: {fading: rayleigh, snr: 18dB}")
+			mistakes.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: {fading: rayleigh, snr: 18dB}")
+		}
+	}
+	t.loadTraces(sources, mistakes)
+	for i, s := range t.simulation {
+		if s == nil || !all && t.Radios[i] != nil {
 			continue
 		}
 		links[i] = s.link
-		for _, base := range append(cache.load(s.traces, faults), s.bases...) {
+		for _, source := range s.traces {
+			links[i].Channels = append(links[i].Channels, s.layers(source.channel))
+		}
+		for _, base := range s.bases {
 			links[i].Channels = append(links[i].Channels, s.layers(base))
 		}
 	}
-	return links, faults.err()
+	return links, mistakes.err()
+}
+
+// Simulated reports whether every link has a sim key.
+func (t *Testbed) Simulated() bool { return !slices.Contains(t.simulation, nil) }
+
+// HasRadios reports whether any link has a radio key.
+func (t *Testbed) HasRadios() bool {
+	return slices.ContainsFunc(t.Radios, func(a *hw.Address) bool { return a != nil })
 }

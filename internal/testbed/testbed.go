@@ -8,12 +8,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"hilctl/control"
 	"hilctl/control/policy"
 	"hilctl/hw"
 	"hilctl/phy"
+	"hilctl/sim"
 )
 
 // version is that of the file format.
@@ -31,16 +33,26 @@ type Testbed struct {
 	// Units holds the unit of each promise.
 	Units []Unit
 	// Radios holds each link's address, or nil if it has none.
-	Radios []*hw.Address
+	Radios   []*hw.Address
+	Realtime hw.Realtime
+	// Faults strike simulated and emulated radios.
+	Faults []sim.Fault
+	// Cell is nil unless the testbed shares a budget with others.
+	Cell *Cell
+	// Warnings tell what was assumed in reading the file, and its traces once they are read.
+	Warnings []string
 
-	root       field
-	linkIndex  map[string]int
-	simulation []*simulatedLink // by link, nil if it has no sim
+	root         field
+	rateFile     *node    // the list in the file that rates names, if it does
+	inputs       []string // the files that the testbed names
+	promiseNames map[string]bool
+	linkIndex    map[string]int
+	simulation   []*simulatedLink // by link, nil if it has no sim
 }
 
-// Load reads a testbed file. Its error lists every fault by line, key and cure.
+// Load reads a testbed file. Its error lists every mistake by line, key and cure.
 func Load(path string) (*Testbed, error) {
-	data, err := os.ReadFile(path)
+	data, err := readFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s does not exist: check the path, or write a testbed with hilctl init", path)
 	} else if err != nil {
@@ -51,19 +63,23 @@ func Load(path string) (*Testbed, error) {
 
 // Parse is Load for a file already read. Other files are sought beside path.
 func Parse(path string, data []byte) (*Testbed, error) {
-	faults := &faults{file: path}
-	root := parseYAML(string(data), faults)
+	t, mistakes := &Testbed{Path: path, Problem: &control.Problem{}}, &mistakes{file: path}
+	return t.readRoot(t.parseYAML(data, mistakes), mistakes)
+}
+
+func (t *Testbed) readRoot(root *node, mistakes *mistakes) (*Testbed, error) {
 	if root == nil {
-		return nil, faults.err()
+		return nil, mistakes.err()
 	}
-	t := &Testbed{Path: path, Problem: &control.Problem{}, root: field{node: root, line: 1, faults: faults}}
+	t.root = field{node: root, line: 1, mistakes: mistakes}
+	t.linkIndex, t.promiseNames = map[string]int{}, map[string]bool{}
 	t.read(t.root)
-	if len(faults.list) == 0 {
+	if len(mistakes.list) == 0 {
 		if err := t.Problem.Validate(); err != nil {
-			faults.add(1, "", "%v", err)
+			mistakes.add(1, "", "%v", err)
 		}
 	}
-	if err := faults.err(); err != nil {
+	if err := mistakes.err(); err != nil {
 		return nil, err
 	}
 	return t, nil
@@ -74,8 +90,8 @@ func (t *Testbed) read(file field) {
 		v.fail("this hilctl reads version %d: upgrade it to read this file", version)
 		return
 	}
-	if !file.object("version", "slot", "budget", "policy", "settings", "reference_power", "powers", "rates",
-		"max_avg_power", "medium", "links", "promises", "fallback") {
+	if !file.object("$schema", "version", "slot", "budget", "policy", "settings", "reference_power", "powers", "rates",
+		"max_avg_power", "medium", "links", "promises", "fallback", "realtime", "faults", "cell") {
 		return
 	}
 	file.key("version").required("1")
@@ -89,6 +105,9 @@ func (t *Testbed) read(file field) {
 	t.readMedium(file.key("medium"))
 	t.readPromises(file)
 	t.readFallback(file.key("fallback"))
+	t.readRealtime(file.key("realtime"))
+	t.readFaults(file.key("faults"))
+	t.readCell(file.key("cell"))
 }
 
 func (t *Testbed) readTiming(file field) {
@@ -130,9 +149,9 @@ func (t *Testbed) readPowers(powers field) {
 		return
 	}
 	for _, item := range items {
-		before := len(item.faults.list)
+		before := len(item.mistakes.list)
 		power := item.dbm()
-		if len(item.faults.list) > before || !item.present() {
+		if len(item.mistakes.list) > before || !item.present() {
 			continue
 		}
 		if t.powerIndex(power) >= 0 {
@@ -150,7 +169,8 @@ func (t *Testbed) powerIndex(power phy.DBm) int {
 
 // resolve returns where a path in the file leads.
 func (t *Testbed) resolve(path string) string {
-	if filepath.IsAbs(path) {
+	// A file from Windows has the other slash.
+	if path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/")); filepath.IsAbs(path) {
 		return path
 	}
 	return filepath.Join(filepath.Dir(t.Path), path)
@@ -162,13 +182,7 @@ func (t *Testbed) CheckNotInput(path string) error {
 	if err != nil {
 		return nil // nothing is there to lose
 	}
-	inputs := []string{t.Path}
-	for _, s := range t.simulation {
-		if s != nil && len(s.traces) > 0 {
-			inputs = append(inputs, s.traces[0].path)
-		}
-	}
-	for _, path := range inputs {
+	for _, path := range append([]string{t.Path}, t.inputs...) {
 		if input, err := os.Stat(path); err == nil && os.SameFile(input, output) {
 			return fmt.Errorf("writing to %s would destroy an input of this run: choose another name", path)
 		}

@@ -9,8 +9,18 @@ import (
 	"strings"
 )
 
-// WithRadios returns the testbed as YAML, with the given address for each
-// link and with absolute paths, so that it works from any folder.
+// Text returns the testbed as YAML that needs no other file to be read, though it may name traces.
+func (t *Testbed) Text() []byte { return t.inlined().document() }
+
+func (t *Testbed) inlined() *node {
+	if t.rateFile != nil {
+		return t.root.node.with("rates", t.rateFile)
+	}
+	return t.root.node
+}
+
+// WithRadios returns Text with the given address for each link and with
+// absolute paths, so that it works from any folder.
 func (t *Testbed) WithRadios(addresses []string) ([]byte, error) {
 	links := &node{kind: list}
 	for i, link := range t.root.node.get("links").items {
@@ -24,7 +34,7 @@ func (t *Testbed) WithRadios(addresses []string) ([]byte, error) {
 		}
 		links.items = append(links.items, link)
 	}
-	return t.root.node.with("links", links).document(), nil
+	return t.inlined().with("links", links).document(), nil
 }
 
 // document writes a mapping with a line for each key, and for each mapping in a list.

@@ -1,57 +1,172 @@
-// Package trace reads channel logs.
+// Package trace reads channel logs as other tools write them. What a file
+// cannot tell is an option, and what is ambiguous is an error that names the
+// option. docs/traces.md has the rules.
 package trace
 
 import (
-	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
-	"math"
+	"io/fs"
 	"os"
-	"slices"
-	"strconv"
-	"strings"
+	"time"
 
 	"hilctl/phy"
+	"hilctl/sim/textfile"
 )
 
-// Read returns one column of a CSV file with a header, as SNRs in decibels.
-// A cell that is empty or "-" repeats the value before it.
-func Read(path, column string) ([]phy.DB, error) {
+// The largest log that is read.
+const (
+	MaxBytes   = 4 << 30
+	MaxRows    = 30_000_000
+	MaxColumns = 16384
+)
+
+// Options says what a file cannot. Every field may be left zero.
+type Options struct {
+	Encoding string
+	// Separator is one of Separators.
+	Separator string
+	// Values is "snr", "cqi" or "rssi". By default it follows the column's name.
+	Values string
+	// NoiseFloor turns an RSSI into an SNR.
+	NoiseFloor *phy.DBm
+	// Missing lists more cells that mean no measurement, such as "0".
+	Missing []string
+	// Where keeps only the rows whose cell in each named column is as given.
+	Where map[string]string
+
+	// Time names the column of times, or Period gives the time from row to row. With neither, a row is a slot.
+	Time   string
+	Period time.Duration
+	// TimeUnit is that of times that are plain numbers: one of TimeUnits.
+	TimeUnit string
+	// DateOrder is "dmy" or "mdy".
+	DateOrder string
+	// A value holds until the next, for up to MaxGap, which by default is ten of
+	// the usual steps. Gaps says what a longer gap becomes: "skip", "hold" or "outage".
+	MaxGap time.Duration
+	Gaps   string
+}
+
+// Format is what was understood of a file as a whole.
+type Format struct {
+	Encoding   string
+	Compressed bool
+	Separator  string
+	// HeaderLine is 0 for a file with no header.
+	HeaderLine int
+	Columns    []string
+	// Notes tell what was skipped or assumed, and Warnings what may not be as the user wants.
+	Notes, Warnings []string
+}
+
+// Log is one column of a file.
+type Log struct {
+	*Format
+	Column string
+	// Kind is "snr", "cqi" or "rssi", or empty if the file does not tell.
+	Kind string
+	// Values has an entry for each row, in the order of time, which is NaN where there is no measurement.
+	Values []float64
+	// Times, if there is a column of them, holds each row's time since the first.
+	Times []time.Duration
+
+	path    string
+	options Options
+}
+
+// Read reads columns, given by name or by number from 1, in one pass. An empty
+// name stands for the only column, or the only one named like an SNR.
+func Read(path string, columns []string, o Options) ([]*Log, error) {
+	logs, err := readFile(path, columns, o)
+	if errors.Is(err, errMonthFirst) {
+		o.DateOrder = "mdy"
+		logs, err = readFile(path, columns, o)
+	}
+	if at, ok := errors.AsType[lineError](err); ok {
+		return nil, fmt.Errorf("%s:%d: %w", path, at.line, at.error)
+	} else if _, named := errors.AsType[*fs.PathError](err); err != nil && !named {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	for _, log := range logs {
+		log.path = path
+	}
+	return logs, err
+}
+
+func readFile(path string, columns []string, o Options) ([]*Log, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	reader := csv.NewReader(file)
-	header, err := reader.Read()
+	if info, err := file.Stat(); err == nil && info.IsDir() {
+		return nil, errors.New("it is a folder: name a file in it")
+	} else if err == nil && info.Size() > MaxBytes {
+		return nil, fmt.Errorf("it is larger than %d GiB: cut it down", MaxBytes>>30)
+	}
+	return read(file, columns, o)
+}
+
+func read(from io.Reader, columns []string, o Options) ([]*Log, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	text, err := textfile.NewReader(from, o.Encoding, MaxBytes)
 	if err != nil {
-		return nil, fmt.Errorf("%s has no header: %w", path, err)
+		return nil, err
 	}
-	index := slices.Index(header, column)
-	if index < 0 {
-		return nil, fmt.Errorf("%s has no column %q: use one of %s", path, column, strings.Join(header, ", "))
+	source := &lines{text: text}
+	sample := source.sample()
+	if err := text.Err(); err != nil {
+		return nil, err
 	}
-	var snrs []phy.DB
-	last, seen := phy.NoSignal, false
-	for {
-		row, err := reader.Read()
-		if err == io.EOF {
-			break
-		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
+	shape, err := detect(sample, columns, o)
+	if err != nil {
+		return nil, err
+	}
+	r, err := newRowReader(shape, columns, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.readAll(source); err != nil {
+		return nil, err
+	}
+	r.format.Encoding, r.format.Compressed = text.Encoding, text.Compressed
+	if text.Guessed {
+		r.note("the file is not UTF-8, so its names were read as Windows-1252: if they look wrong, set encoding")
+	}
+	return r.finish()
+}
+
+// The choices of Options.
+var (
+	Kinds      = []string{"snr", "cqi", "rssi"}
+	Separators = []string{"tab", "semicolon", "pipe", "comma", "aligned", "space"}
+	TimeUnits  = []string{"ns", "us", "ms", "s", "min", "h", "d"}
+	DateOrders = []string{"dmy", "mdy"}
+	GapRules   = []string{"skip", "hold", "outage"}
+)
+
+func (o Options) validate() error {
+	if o.Time != "" && o.Period != 0 || o.Period < 0 || o.MaxGap < 0 {
+		return errors.New("give a time column or a period above 0, and not both")
+	}
+	return errors.Join(oneOf("values", o.Values, Kinds), oneOf("separator", o.Separator, Separators),
+		oneOf("time_unit", o.TimeUnit, TimeUnits), oneOf("date_order", o.DateOrder, DateOrders), oneOf("gaps", o.Gaps, GapRules))
+}
+
+func oneOf(option, value string, choices []string) error {
+	for _, choice := range choices {
+		if value == choice || value == "" {
+			return nil
 		}
-		if cell := strings.TrimSpace(row[index]); cell != "" && cell != "-" {
-			value, err := strconv.ParseFloat(cell, 64)
-			if err != nil || !(math.Abs(value) <= 200) {
-				line, _ := reader.FieldPos(index)
-				return nil, fmt.Errorf("%s:%d: %q is not an SNR: write decibels as a plain number", path, line, cell)
-			}
-			last, seen = phy.DB(value), true
-		}
-		snrs = append(snrs, last)
 	}
-	if !seen {
-		return nil, fmt.Errorf("%s has no values in column %q: choose another column or file", path, column)
-	}
-	return snrs, nil
+	return fmt.Errorf("%s cannot be %q: use one of %v", option, value, choices)
+}
+
+type lineError struct {
+	error
+	line int
 }

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"hilctl/internal/calibrate"
+	"hilctl/internal/runner"
+	"hilctl/internal/testbed"
+)
+
+func newCalibrateCommand() *cobra.Command {
+	cmd := takesTestbed(&cobra.Command{
+		Use:   "calibrate FILE",
+		Short: "Measure the rate table on the radios",
+		Long: `Sweep the testbed's rates and powers, within its budgets of power and duty, and fit
+an error curve to each rate. This transmits. A testbed with no radios is simulated.`,
+		Example: "  hilctl calibrate testbed.yaml --out rates.yaml",
+	})
+	var o runner.Options
+	var out string
+	var force bool
+	addSlotsFlag(cmd, &o.Slots, 0, "sweep for `N` slots, in place of 600 for each rate")
+	addSeedFlag(cmd, &o.Seed)
+	cmd.Flags().StringVar(&out, "out", "", "write the table to `FILE`, which a testbed names with rates: {file: FILE}")
+	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
+	addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := testbed.Load(args[0])
+		if err != nil {
+			return err
+		}
+		if _, err := os.Stat(out); err == nil && !force {
+			return inTheWay(out)
+		} else if err := checkOutput(t, out); err != nil {
+			return err
+		}
+		if o.Slots == 0 {
+			o.Slots = 600 * int64(len(t.Problem.Rates))
+		}
+		c, sweep := newConsole(cmd), calibrate.NewSweep(t.Problem)
+		o.Log, o.Custom, o.Virtual = c.log, sweep, !t.HasRadios()
+		r, err := runner.Prepare(cmd.Context(), t, o)
+		if err != nil {
+			return err
+		}
+		stop := c.showProgress("slots", o.Slots, r.Progress, 10*time.Second)
+		_, err = r.Run(cmd.Context())
+		if stop(); err != nil {
+			return failed(err)
+		}
+		res := sweep.Fit()
+		if err = printResult(cmd, res); !slices.ContainsFunc(res.Rates, func(r calibrate.Rate) bool { return r.Measured }) {
+			return failed(errors.New("no rate could be measured: the notes say why"))
+		} else if out == "" {
+			c.log.Info("add --out rates.yaml to keep the table")
+			return err
+		}
+		return errors.Join(err, writeNew(out, res.YAML(), force))
+	}
+	return cmd
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"hilctl/control/policy"
+	"hilctl/internal/compare"
+	"hilctl/internal/testbed"
+)
+
+func newCompareCommand() *cobra.Command {
+	cmd := takesTestbed(&cobra.Command{
+		Use:     "compare FILE",
+		Short:   "Run policies side by side on the same channel, beside the optimum",
+		Example: "  hilctl compare testbed.yaml --plot compare.svg --csv compare.csv",
+	})
+	var o compare.Options
+	seeds, csv, plot := int64(5), "", ""
+	addSampleFlags(cmd, &o.Slots, &o.Seed, "run `N` slots for each policy and seed")
+	addFlag(cmd, &seeds, "seeds", "draw `N` channels, from --seed on", wholeNumber(1, 1000))
+	cmd.Flags().StringSliceVar(&o.Policies, "policies", compare.DefaultPolicies, "compare the policies `A,B`")
+	cmd.Flags().StringVar(&csv, "csv", "", "write the table to `FILE`")
+	cmd.Flags().StringVar(&plot, "plot", "", "draw the table in `FILE`: .svg, .png or .pdf")
+	addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := testbed.Load(args[0])
+		if err != nil {
+			return err
+		}
+		if i := slices.IndexFunc(o.Policies, func(name string) bool { return !slices.Contains(policy.Names(), name) }); i >= 0 || len(o.Policies) == 0 {
+			return fmt.Errorf("--policies %s is no list of policies: choose from %s", strings.Join(o.Policies, ","), strings.Join(policy.Names(), ", "))
+		}
+		_, err = t.Simulation(true)
+		if err := errors.Join(err, checkOutput(t, csv), checkPlot(t, plot)); err != nil {
+			return err
+		}
+		var done atomic.Int64
+		o.Seeds, o.Done = int(seeds), func() { done.Add(1) }
+		c := newConsole(cmd)
+		c.warnOf(t)
+		stop := c.showProgress("runs", compare.Jobs(t, o), done.Load, 10*time.Second)
+		res, err := compare.Run(cmd.Context(), t, o)
+		if stop(); err != nil {
+			return failed(err)
+		}
+		if err = printResult(cmd, res); csv != "" {
+			err = errors.Join(err, writeNew(csv, res.CSV(), true))
+		}
+		if plot != "" {
+			err = errors.Join(err, failed(res.Plot(plot)))
+		}
+		return err
+	}
+	return cmd
+}

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"hilctl/internal/record"
+	"hilctl/internal/report"
+)
+
+func newReportCommand() *cobra.Command {
+	cmd := takesRecord(&cobra.Command{
+		Use:     "report RECORD",
+		Short:   "Plot a record, in one HTML file",
+		Example: "  hilctl report monday.rec --out monday.html",
+	})
+	var out string
+	cmd.Flags().StringVar(&out, "out", "", "write to `FILE`, in place of RECORD.html")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if out == "" {
+			out = args[0] + ".html"
+		}
+		return withRecord(cmd, args[0], func(from *record.Reader) error {
+			if err := checkOutput(from.Testbed, out); err != nil {
+				return err
+			}
+			page, err := report.Build(cmd.Context(), from, filepath.Base(args[0]))
+			if err != nil {
+				return failed(err)
+			}
+			if err = writeNew(out, page, true); err == nil {
+				newConsole(cmd).log.Info("wrote " + out)
+			}
+			return err
+		})
+	}
+	return cmd
+}

@@ -1,0 +1,126 @@
+package record
+
+import (
+	"math"
+	"time"
+
+	"hilctl/control"
+	"hilctl/phy"
+)
+
+// The flags that start a report say which of its fields follow.
+const (
+	present = 1 << iota
+	aged
+	queued
+	receipted
+	lost
+)
+
+// mostTurnBytes bounds a turn and its prices.
+func mostTurnBytes(p *control.Problem) int {
+	const perField, outcomeSlots = 10, 130
+	links, promises := len(p.Links), len(p.Promises)
+	return perField * (32 + links*(8+p.Channels()) + 3*promises + p.MaxGrants()*(4+9*outcomeSlots))
+}
+
+func appendTurn(b []byte, t *control.Turn) []byte {
+	b = appendInt(appendInt(appendInt(b, t.Slot), t.Kind), t.Steps)
+	b = appendInt(appendInt(appendInt(appendInt(b, t.Wake), t.Poll), t.Decide), t.Push)
+	for i := range t.Reports {
+		b = appendReport(b, t.Slot, &t.Reports[i])
+	}
+	b = appendInt(b, len(t.Advice))
+	for _, x := range t.Advice {
+		b = appendNumber(b, x)
+	}
+	b = appendInt(b, len(t.Grants))
+	for _, g := range t.Grants {
+		b = appendGrant(b, g)
+	}
+	b = appendInt(b, len(t.Outcomes))
+	for i := range t.Outcomes {
+		o := &t.Outcomes[i]
+		b = appendInt(appendGrant(appendInt(b, t.Slot-o.Slot), o.Grant), o.Fate)
+		b = appendNumber(appendNumber(appendNumber(b, float64(o.SNR)), float64(o.Delivered)), o.Success)
+	}
+	return b
+}
+
+func appendGrant(b []byte, g control.Grant) []byte {
+	return appendInt(appendInt(appendInt(appendInt(b, g.Link), g.Channel), g.Rate), g.Power)
+}
+
+func appendReport(b []byte, slot int64, r *control.Report) []byte {
+	if !r.Present {
+		return appendInt(b, 0)
+	}
+	at, flags := len(b), present
+	b = append(b, 0)
+	for _, snr := range r.SNR {
+		b = appendNumber(b, float64(snr))
+	}
+	if r.Age != 0 {
+		b, flags = appendInt(b, r.Age), flags|aged
+	}
+	if !math.IsInf(r.BacklogBits, 1) {
+		b, flags = appendNumber(b, r.BacklogBits), flags|queued
+	}
+	if r.Receipt != (control.Receipt{Through: slot - 1}) {
+		b, flags = appendNumber(appendNumber(appendInt(appendInt(b, slot-r.Through), r.Sent), r.SentBits), r.DeliveredBits), flags|receipted
+	}
+	if r.Lost {
+		flags |= lost
+	}
+	appendInt(b[:at], flags) // one byte, in the place kept for it
+	return b
+}
+
+// readTurn reuses the turn's slices.
+func (c *cursor) readTurn(t *control.Turn, p *control.Problem) {
+	if t.Slot, t.Kind, t.Steps = c.int(), control.TurnKind(c.below(int(control.Closing)+1)), c.int(); t.Slot < 0 || t.Slot > 1<<53 {
+		c.fail()
+	}
+	for _, d := range []*time.Duration{&t.Wake, &t.Poll, &t.Decide, &t.Push} {
+		*d = time.Duration(c.int())
+	}
+	for i := range t.Reports {
+		c.readReport(t.Slot, &t.Reports[i])
+	}
+	t.Advice, t.Grants, t.Outcomes = nil, t.Grants[:0], t.Outcomes[:0]
+	for range c.below(len(c.data) + 1) {
+		t.Advice = append(t.Advice, c.number())
+	}
+	for range c.below(p.MaxGrants() + 1) {
+		t.Grants = append(t.Grants, c.readGrant(p))
+	}
+	for range c.below(len(c.data)/8 + 1) {
+		t.Outcomes = append(t.Outcomes, control.Outcome{
+			Slot: t.Slot - c.int(), Grant: c.readGrant(p), Fate: control.Fate(c.below(int(control.Dropped) + 1)),
+			SNR: phy.DB(c.number()), Delivered: phy.BitRate(c.number()), Success: c.number(),
+		})
+	}
+}
+
+func (c *cursor) readGrant(p *control.Problem) control.Grant {
+	return control.Grant{Link: c.below(len(p.Links)), Channel: c.below(p.Channels()), Rate: c.below(len(p.Rates)), Power: c.below(len(p.Powers))}
+}
+
+func (c *cursor) readReport(slot int64, r *control.Report) {
+	flags := c.int()
+	*r = control.Report{Present: flags&present != 0, SNR: r.SNR, BacklogBits: math.Inf(1), Receipt: control.Receipt{Through: slot - 1, Lost: flags&lost != 0}}
+	for channel := range r.SNR {
+		if r.SNR[channel] = phy.NoSignal; r.Present {
+			r.SNR[channel] = phy.DB(min(max(c.number(), -1e6), 1e6))
+		}
+	}
+	if flags&aged != 0 {
+		r.Age = c.below(math.MaxInt32)
+	}
+	if flags&queued != 0 {
+		r.BacklogBits = c.number()
+	}
+	if flags&receipted != 0 {
+		r.Through, r.Sent, r.SentBits, r.DeliveredBits = slot-c.int(), c.below(math.MaxInt32), c.number(), c.number()
+	}
+}

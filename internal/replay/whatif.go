@@ -1,0 +1,113 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"hilctl/control"
+	"hilctl/control/optimum"
+	"hilctl/control/policy"
+	"hilctl/internal/record"
+	"hilctl/internal/result"
+	"hilctl/phy"
+	"hilctl/sim"
+)
+
+// tap is a channel that reads its SNR from where it points.
+type tap struct{ snr *phy.DB }
+
+func (t tap) Start(time.Duration, *rand.Rand) (func() phy.DB, error) {
+	return func() phy.DB { return *t.snr }, nil
+}
+
+// Sample returns the recorded channel, and how many slots that is. Of a record
+// with more than most, it takes so many at random. A link that did not report has no signal.
+func Sample(from *record.Reader, most int64, seed uint64) (samples *optimum.Samples, slots int64, notes []string, err error) {
+	var kept [][]phy.DB
+	random := rand.New(rand.NewPCG(seed, 0))
+	err = from.Each(func(e *record.Entry) error {
+		if e.Kind != record.KindTurn || e.Turn.Kind == control.Closing {
+			return nil
+		}
+		if slots++; slots <= most {
+			kept = append(kept, flatten(nil, e.Turn))
+		} else if i := random.Int64N(slots); i < most {
+			flatten(kept[i], e.Turn)
+		}
+		return nil
+	})
+	if err == nil && slots == 0 {
+		err = errors.New("the record holds no slots")
+	}
+	samples, notes = new(optimum.Samples), []string{"This takes the recorded reports as exact, and the promises as they last stood."}
+	for _, snr := range kept {
+		samples.Add(snr)
+	}
+	if slots > most {
+		notes = append(notes, fmt.Sprintf("It is of %d slots drawn from the record's %d: raise --slots to take more.", most, slots))
+	}
+	return samples, int64(len(kept)), notes, err
+}
+
+func flatten(snr []phy.DB, t *control.Turn) []phy.DB {
+	snr = snr[:0]
+	for _, report := range t.Reports {
+		snr = append(snr, report.SNR...)
+	}
+	return snr
+}
+
+// WhatIf runs a policy on the recorded channel. The record cannot say what
+// other grants would have met, so it takes the reports as exact, and every link to have data.
+func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Options) (*Result, error) {
+	p, r := from.Testbed.Problem, &Result{Examples: []string{}}
+	snr, links := make([]phy.DB, len(p.Links)*p.Channels()), make([]sim.Link, len(p.Links))
+	for i := range snr {
+		links[i/p.Channels()].Channels = append(links[i/p.Channels()].Channels, tap{&snr[i]})
+	}
+	radios, err := sim.NewRadios(p, links, from.Header.Seed)
+	if err != nil {
+		return nil, err
+	}
+	var recorded *control.Turn
+	f, rates := follower{name: name, options: o}, make([]phy.BitRate, len(p.Links))
+	err = f.start(from.Testbed, radios, func(t *control.Turn) {
+		if t.Kind != control.Closing {
+			r.compare(p, recorded, t.Grants)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = from.Each(func(e *record.Entry) error {
+		if recorded = e.Turn; e.Kind != record.KindTurn || ctx.Err() != nil {
+			if err := f.follow(e, from.Testbed); err != nil {
+				return err
+			}
+			return ctx.Err()
+		}
+		for i, report := range recorded.Reports {
+			rates[i] += phy.BitRate(report.DeliveredBits / p.Slot.Seconds())
+		}
+		if recorded.Kind == control.Closing {
+			return nil
+		}
+		flatten(snr, recorded)
+		return f.loop.Step()
+	})
+	if err != nil {
+		return nil, err
+	}
+	// A run that is over before it starts only collects the last receipts.
+	over, cancel := context.WithCancel(ctx)
+	cancel()
+	summary, err := f.loop.Run(over)
+	for i := range rates {
+		rates[i] /= phy.BitRate(max(r.Slots, 1))
+	}
+	r.WhatIf, r.RecordedScore = result.New(from.Testbed, name, &summary, nil), new(result.Number(from.Testbed.Problem.Score(rates)))
+	return r.finish(from), err
+}

@@ -1,0 +1,100 @@
+package result
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"hilctl/control"
+	"hilctl/control/optimum"
+	"hilctl/hw"
+	"hilctl/internal/testbed"
+	"hilctl/sim"
+)
+
+// New gathers the result of a run on a testbed.
+func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Status) *Run {
+	p, timing := t.Problem, s.Timing
+	r := &Run{
+		Slots: s.Slots, SlotUS: micros(p.Slot), Policy: policy, Score: Number(s.Score), ScoreUnit: ScoreUnit(p), Links: Links(p, s.Links),
+		Promises: []Promise{}, Radios: []Radio{}, Dropped: map[string]int64{},
+		Timing: Timing{timing.MissedSlots, SpreadOf(timing.Wake), SpreadOf(timing.Poll), SpreadOf(timing.Decide), SpreadOf(timing.Push), SpreadOf(timing.Busy)},
+		Oracle: Oracle{s.Search.Slots, float64(s.Search.Solved) / float64(max(s.Search.Slots, 1)), s.Search.MeanGap, s.Search.MeanSteps},
+		Grants: Grants(s.Grants),
+	}
+	for i, a := range s.Adaptation {
+		if a != (control.Adaptation{}) {
+			r.Links[i].Reports = &ReportError{float64(a.Bias), float64(a.Spread)}
+		}
+	}
+	for i, fared := range s.Promises {
+		promise := Promise{
+			Name: p.Promises[i].Name, Limit: fared.Limit, Achieved: fared.Achieved, State: fared.State, Unit: t.Units[i], AtLeast: p.Promises[i].AtLeast,
+			Price: Number(fared.Price), Excused: fared.Excused, Suspended: fared.Suspended,
+		}
+		if fared.Suspended {
+			promise.Most = Number(fared.Most)
+		}
+		r.Promises = append(r.Promises, promise)
+	}
+	for _, s := range radios {
+		r.Radios = append(r.Radios, Radio{s.Address.String(), s.Name, s.InService, s.Outages, s.MissedReports, s.LateReports,
+			s.CorruptFrames, s.CutWrites, s.DroppedGrants, s.ImpossibleReadings, micros(s.Guard)})
+	}
+	return r
+}
+
+// ScoreUnit returns the unit of a problem's score, if it has one.
+func ScoreUnit(p *control.Problem) testbed.Unit {
+	if p.ScoreIsRate() {
+		return testbed.BitsPerSecond
+	}
+	return ""
+}
+
+// Links names each link's usage.
+func Links(p *control.Problem, usage []control.Usage) []Link {
+	links := []Link{}
+	for i, u := range usage {
+		_, weight := p.Links[i].Worth()
+		links = append(links, Link{Name: p.Links[i].Name, Weight: weight, RateBPS: float64(u.Rate), PowerMW: float64(u.Power), Duty: u.Duty})
+	}
+	return links
+}
+
+func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+
+// SpreadOf converts to microseconds.
+func SpreadOf(s control.Spread) Spread { return Spread{micros(s.P50), micros(s.P99), micros(s.Max)} }
+
+// QueueOf converts to milliseconds.
+func QueueOf(q sim.Queue) *Queue {
+	return &Queue{float64(q.Offered), float64(q.Dropped), micros(q.MeanDelay) / 1e3, micros(q.P99Delay) / 1e3, micros(q.MaxDelay) / 1e3}
+}
+
+// CertificateOf works out the gap.
+func CertificateOf(c optimum.Certificate) *Certificate {
+	unknown := Number(math.NaN())
+	if c.WhyNot != "" {
+		return &Certificate{WhyNot: c.WhyNot, Score: unknown, Bound: unknown, Gap: unknown}
+	}
+	// A run that overspent a budget in these slots can be over the bound.
+	return &Certificate{"", c.First, c.Last, Number(c.Score), Number(c.Bound), Number(max(0, (c.Bound-c.Score)/math.Abs(c.Bound)))}
+}
+
+// Inexact reports whether any of the links' reports are late, biased or noisy.
+func Inexact(links []sim.Link) bool {
+	return slices.ContainsFunc(links, func(l sim.Link) bool { return l.ReportDelay > 0 || l.ReportBias != 0 || l.ReportNoise > 0 })
+}
+
+// Caveats says how the links differ from what the optimum assumes.
+func Caveats(links []sim.Link) []string {
+	notes := []string{}
+	if Inexact(links) {
+		notes = append(notes, "The optimum knows the true channel. This testbed's reports are late or inexact, so no scheduler can reach it.")
+	}
+	if slices.ContainsFunc(links, func(l sim.Link) bool { return l.Traffic != nil }) {
+		notes = append(notes, "The optimum takes every link to have data always, and ignores this testbed's traffic.")
+	}
+	return notes
+}

@@ -1,0 +1,147 @@
+package result
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+
+	"hilctl/control"
+	"hilctl/internal/testbed"
+	"hilctl/phy"
+)
+
+// String lays the result out for people.
+func (r *Run) String() string {
+	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.totals())
+}
+
+// LinkTable lays out the links' averages.
+func LinkTable(links []Link) string {
+	last := ""
+	if slices.ContainsFunc(links, func(l Link) bool { return l.Reports != nil }) {
+		last = "ERROR OF REPORTS"
+	}
+	t := NewTable("LINK", "RATE", "POWER", "DUTY", last)
+	for _, link := range links {
+		if last = ""; link.Reports != nil {
+			last = fmt.Sprintf("%+.1fdB ± %.1f", link.Reports.BiasDB, link.Reports.SpreadDB)
+		}
+		t.Add(link.Name, phy.BitRate(link.RateBPS), phy.Milliwatt(link.PowerMW), testbed.ShareOfSlots.Format(link.Duty), last)
+	}
+	return t.String()
+}
+
+// tableOf lays out a row for each item, and is empty if there are none.
+func tableOf[T any](items []T, header []any, row func(T) []any) string {
+	if len(items) == 0 {
+		return ""
+	}
+	t := NewTable(header...)
+	for _, item := range items {
+		t.Add(row(item)...)
+	}
+	return t.String()
+}
+
+func (r *Run) queueTable() string {
+	queued := slices.DeleteFunc(slices.Clone(r.Links), func(l Link) bool { return l.Queue == nil })
+	return tableOf(queued, []any{"QUEUE", "OFFERED", "DROPPED", "MEAN DELAY", "P99 DELAY"}, func(l Link) []any {
+		q := l.Queue
+		return []any{l.Name, phy.BitRate(q.OfferedBPS), phy.BitRate(q.DroppedBPS), fmt.Sprintf("%.1fms", q.MeanDelayMS), fmt.Sprintf("%.1fms", q.P99DelayMS)}
+	})
+}
+
+// Bound prints the promise's limit with its direction.
+func (p Promise) Bound() string {
+	if p.AtLeast {
+		return ">= " + p.Unit.Format(p.Limit)
+	}
+	return "<= " + p.Unit.Format(p.Limit)
+}
+
+func (r *Run) promiseTable() string {
+	return tableOf(r.Promises, []any{"PROMISE", "LIMIT", "ACHIEVED", "STATE"}, func(p Promise) []any {
+		state := string(p.State)
+		if p.Suspended {
+			state += ": the channel now allows about " + p.Unit.Format(float64(p.Most))
+		} else if p.Excused > control.Tolerance {
+			state += fmt.Sprintf(", with too little traffic in %.0f%% of slots", 100*p.Excused)
+		}
+		return []any{p.Name, p.Bound(), p.Unit.Format(p.Achieved), state}
+	})
+}
+
+func (r *Run) cellTable() string {
+	if r.Cell == nil {
+		return ""
+	}
+	shares := tableOf(r.Cell.Shares, []any{"BUDGET", "SITE " + r.Cell.Site, "CELL " + r.Cell.Name}, func(s Share) []any {
+		return []any{s.Name, s.Unit.Format(s.Total), s.Unit.Format(s.Share)}
+	})
+	return Paragraphs(shares, tableOf(r.Cell.Neighbours, []any{"NEIGHBOUR", "STATE", "LENT TO IT"}, func(n Neighbour) []any {
+		row := []any{n.Name, map[bool]string{true: "present", false: "absent"}[n.Present]}
+		for i, lent := range n.Lent[:min(len(n.Lent), len(r.Cell.Shares))] {
+			row = append(row, r.Cell.Shares[i].Unit.Format(lent))
+		}
+		return row
+	}))
+}
+
+func (r *Run) radioTable() string {
+	return tableOf(r.Radios, []any{"RADIO", "NAME", "MISSED REPORTS", "DROPPED GRANTS", "CORRUPT FRAMES", "OUTAGES"}, func(radio Radio) []any {
+		return []any{radio.Address, cmp.Or(radio.Name, "(never answered)"), radio.MissedReports, radio.DroppedGrants, radio.CorruptFrames, radio.Outages}
+	})
+}
+
+func (r *Run) timingTable() string {
+	var rows [][]any
+	for i, s := range []Spread{r.Timing.Wake, r.Timing.Poll, r.Timing.Decide, r.Timing.Push} {
+		if s.Max > 0 {
+			name := []string{"wake-up lateness", "poll", "decision", "push"}[i]
+			rows = append(rows, []any{name, fmt.Sprintf("%.1fus", s.P50), fmt.Sprintf("%.1fus", s.P99), fmt.Sprintf("%.1fus", s.Max)})
+		}
+	}
+	return tableOf(rows, []any{"TIME IN A SLOT", "MEDIAN", "P99", "MAX"}, slices.Clip)
+}
+
+func (r *Run) eventTable() string {
+	const shown = 8
+	return tableOf(r.Events[max(0, len(r.Events)-shown):], []any{"SLOT", "EVENT"}, func(e Event) []any { return []any{e.Slot, e.Text} })
+}
+
+func (r *Run) totals() string {
+	t := NewTable("Slots", fmt.Sprintf("%d of %v, %d missed", r.Slots, r.Slot(), r.Timing.MissedSlots))
+	if r.Paused {
+		t.Add("Paused", "nothing is sent")
+	}
+	for _, queue := range slices.Sorted(maps.Keys(r.Dropped)) {
+		if r.Dropped[queue] > 0 {
+			t.Add("Dropped", fmt.Sprint(r.Dropped[queue], " ", queue))
+		}
+	}
+	if r.Oracle.Slots > 0 {
+		t.Add("Oracle", fmt.Sprintf("%.1f%% of slots solved exactly, mean gap %.2f%%", 100*r.Oracle.ExactShare, 100*r.Oracle.MeanGap))
+	}
+	t.Add("Score", fmt.Sprintf("%s with policy %s", formatScore(r.ScoreUnit, float64(r.Score)), r.Policy))
+	if c := r.Certificate; c != nil && c.WhyNot != "" {
+		t.Add("Certificate", "none: "+c.WhyNot)
+	} else if c != nil {
+		t.Add("Certificate", fmt.Sprintf("within %.2f%% of the best possible, over slots %d to %d", 100*c.Gap, c.FirstSlot, c.LastSlot))
+	}
+	if len(r.Promises) > 0 {
+		t.Add("Promises", fmt.Sprintf("%d of %d met", len(r.Promises)-len(r.Unmet()), len(r.Promises)))
+	}
+	return t.String()
+}
+
+// Score prints a score, with its unit if it has one.
+func Score(p *control.Problem, score float64) string { return formatScore(ScoreUnit(p), score) }
+
+func formatScore(unit testbed.Unit, score float64) string {
+	if unit != "" {
+		return unit.Format(score)
+	}
+	return strconv.FormatFloat(score, 'g', 5, 64)
+}

@@ -1,0 +1,115 @@
+package result
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"hilctl/control"
+	"hilctl/control/optimum"
+	"hilctl/internal/testbed"
+)
+
+// Optimum is optimum.Result.
+type Optimum struct {
+	Feasible   bool        `json:"feasible"`
+	Proven     bool        `json:"proven"`
+	Score      Number      `json:"score"`
+	Bound      Number      `json:"bound"`
+	Slots      int64       `json:"slots"`
+	Links      []Link      `json:"links"`
+	Promises   []Priced    `json:"promises"`
+	Shortfalls []Shortfall `json:"shortfalls"`
+	Notes      []string    `json:"notes"`
+
+	problem *control.Problem
+}
+
+// Priced is a promise at the optimum. ShadowPrice is the rise in the score for each unit by which Limit is raised.
+type Priced struct {
+	Name        string       `json:"name"`
+	Limit       float64      `json:"limit"`
+	Achieved    float64      `json:"achieved"`
+	Unit        testbed.Unit `json:"unit"`
+	AtLeast     bool         `json:"at_least"`
+	ShadowPrice Number       `json:"shadow_price"`
+}
+
+// Shortfall is a promise that cannot be kept, and the most that could be promised in its place.
+type Shortfall struct {
+	Name  string       `json:"name"`
+	Limit float64      `json:"limit"`
+	Most  float64      `json:"most"`
+	Unit  testbed.Unit `json:"unit"`
+}
+
+// NewOptimum names what was found over so many slots.
+func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []string) *Optimum {
+	p := t.Problem
+	o := &Optimum{
+		Feasible: found.Feasible, Proven: found.Proven, Score: Number(math.NaN()), Bound: Number(math.NaN()), Slots: slots,
+		Links: Links(p, found.Usage), Promises: []Priced{}, Shortfalls: shortfalls(t, found), Notes: notes, problem: p,
+	}
+	if found.Feasible {
+		o.Score, o.Bound = Number(found.Score), Number(found.Bound)
+	}
+	for i, price := range found.ShadowPrices {
+		promise := p.Promises[i]
+		o.Promises = append(o.Promises, Priced{promise.Name, promise.Limit, promise.Achieved(found.Usage), t.Units[i], promise.AtLeast, Number(price)})
+	}
+	return o
+}
+
+func shortfalls(t *testbed.Testbed, found *optimum.Result) []Shortfall {
+	list := []Shortfall{}
+	for _, s := range found.Shortfalls {
+		promise := t.Problem.Promises[s.Promise]
+		list = append(list, Shortfall{promise.Name, promise.Limit, s.Most, t.Units[s.Promise]})
+	}
+	return list
+}
+
+func shortfallTable(list []Shortfall) string {
+	return tableOf(list, []any{"INFEASIBLE PROMISE", "ASKS", "MOST THAT COULD BE PROMISED"}, func(s Shortfall) []any {
+		return []any{s.Name, s.Unit.Format(s.Limit), s.Unit.Format(s.Most)}
+	})
+}
+
+// Unkept returns an error that names the shortfalls, or nil if there are none.
+func Unkept(list []Shortfall) error {
+	var lines []string
+	for _, s := range list {
+		lines = append(lines, fmt.Sprintf("%s cannot be kept: it asks %s, and the most that could be promised is %s", s.Name, s.Unit.Format(s.Limit), s.Unit.Format(s.Most)))
+	}
+	if lines == nil {
+		return nil
+	}
+	return fmt.Errorf("%s", strings.Join(lines, "\n"))
+}
+
+func (o *Optimum) String() string {
+	notes := strings.Join(o.Notes, "\n")
+	if !o.Feasible {
+		verdict := map[bool]string{true: "No scheduler can keep these promises together.", false: "No way to keep these promises together was found, though one may exist."}
+		return Paragraphs(shortfallTable(o.Shortfalls), verdict[o.Proven], notes)
+	}
+	promises := tableOf(o.Promises, []any{"PROMISE", "LIMIT", "AT THE OPTIMUM", "SHADOW PRICE"}, func(p Priced) []any {
+		return []any{p.Name, Promise{Limit: p.Limit, Unit: p.Unit, AtLeast: p.AtLeast}.Bound(), p.Unit.Format(p.Achieved), o.worth(p)}
+	})
+	totals := NewTable("Score", fmt.Sprintf("%s over %d slots", Score(o.problem, float64(o.Score)), o.Slots))
+	totals.Add("Bound", Score(o.problem, float64(o.Bound))+", which no scheduler can exceed")
+	if !o.Proven {
+		totals.Add("Note", "this is only the best found: the optimum lies between the score and the bound")
+	}
+	return Paragraphs(LinkTable(o.Links), promises, totals.String(), notes)
+}
+
+// worth puts a shadow price in terms of a round step of the limit, small enough for the slope to hold.
+func (o *Optimum) worth(p Priced) string {
+	if p.ShadowPrice == 0 {
+		return "none: it does not bind"
+	}
+	step := math.Pow(10, math.Floor(math.Log10(max(math.Abs(p.Limit), math.Abs(p.Achieved), 1e-3)))-1)
+	direction := map[bool]string{true: "less", false: "more"}[p.AtLeast]
+	return fmt.Sprintf("%s %s adds %s to the score", p.Unit.Format(step), direction, Score(o.problem, step*math.Abs(float64(p.ShadowPrice))))
+}

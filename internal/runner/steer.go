@@ -1,0 +1,96 @@
+package runner
+
+import (
+	"hilctl/control"
+	"hilctl/control/optimum"
+	"hilctl/internal/testbed"
+)
+
+// Edit changes weights and promises between two slots. After an error the run is as it was.
+func (r *Runner) Edit(e testbed.Edit) error {
+	return r.change("was changed: "+e.String(), func(now *testbed.Testbed) (*testbed.Testbed, error) { return now.Edited(e) })
+}
+
+// Reload is Edit from the testbed's file.
+func (r *Runner) Reload() error {
+	return r.change("was read again from its file", func(now *testbed.Testbed) (*testbed.Testbed, error) { return testbed.Load(now.Path) })
+}
+
+// change builds everything off the slot path, so that the loop only swaps pointers.
+func (r *Runner) change(how string, next func(*testbed.Testbed) (*testbed.Testbed, error)) error {
+	r.steering.Lock()
+	defer r.steering.Unlock()
+	t, err := next(r.testbed)
+	if err != nil {
+		return err
+	}
+	if err := r.testbed.CheckChange(t); err != nil {
+		return err
+	}
+	text := string(t.Text())
+	if text == string(r.testbed.Text()) {
+		r.Note("the testbed", "is as it was", false)
+		return nil
+	}
+	policy, err := r.newPolicy(t.Problem)
+	if err != nil {
+		return err
+	}
+	change, err := control.NewChange(r.testbed.Problem, t.Problem, policy)
+	if err != nil {
+		return err
+	}
+	var certifier *optimum.Certifier
+	if r.certifier != nil {
+		certifier = optimum.NewCertifier(t.Problem)
+	}
+	before := make([]watchedPromise, len(r.promises))
+	r.loop.Do(func() { copy(before, r.promises) })
+	promises := watchPromises(t, before)
+	done := r.loop.Do(func() {
+		r.loop.Apply(change)
+		if r.testbed, r.certifier, r.promises = t, certifier, promises; r.recorder != nil {
+			r.recorder.Testbed(text, t.Problem)
+		}
+		r.applyShares()
+		r.note(event{subject: "the testbed", text: how})
+	})
+	return r.steered(done)
+}
+
+func (r *Runner) steered(done bool) error {
+	if !done {
+		return ErrEnded
+	}
+	r.status.forget()
+	return nil
+}
+
+// halts are the reasons to send nothing.
+type halts struct {
+	asked, noShare bool
+	// inForce is what the loop was last told.
+	inForce bool
+}
+
+// SetPaused stops or resumes the grants.
+func (r *Runner) SetPaused(paused bool) error {
+	text := map[bool]string{true: "is paused", false: "is resumed"}[paused]
+	return r.steered(r.loop.Do(func() {
+		if r.halts.asked != paused {
+			r.halts.asked = paused
+			r.applyHalts()
+			r.note(event{subject: "the run", text: text})
+		}
+	}))
+}
+
+func (r *Runner) applyHalts() {
+	h := &r.halts
+	if paused := h.asked || h.noShare; paused != h.inForce {
+		h.inForce = paused
+		if r.loop.SetPaused(paused); r.recorder != nil {
+			r.recorder.Pause(paused)
+		}
+	}
+}

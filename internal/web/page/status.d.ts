@@ -1,0 +1,22 @@
+// The parts of /api/status that the page reads.
+export interface Status {
+  slots: number;
+  slot_us: number;
+  policy: string;
+  score: number | null;
+  score_unit: string;
+  paused: boolean;
+  links: { name: string; weight: number; rate_bps: number; power_mw: number; duty: number }[];
+  promises: { name: string; limit: number; achieved: number; state: string; unit: string; at_least: boolean; suspended?: boolean; most?: number }[];
+  certificate?: { why_not?: string; gap: number | null };
+  timing: { missed_slots: number } & Partial<Record<"wake_us" | "poll_us" | "decide_us" | "push_us", { p50: number; p99: number; max: number }>>;
+  radios: { address: string; name: string; in_service: boolean; missed_reports: number; outages: number }[];
+  cell?: {
+    site: string;
+    name: string;
+    connected: boolean;
+    shares: { name: string; unit: string; total: number; share: number }[];
+    neighbours: { name: string; present: boolean; lent: number[] }[];
+  };
+  events?: { slot: number; text: string }[];
+}

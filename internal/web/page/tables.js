@@ -1,0 +1,86 @@
+import { amount, short } from "./format.js";
+
+/** @typedef {import("./status.js").Status} Status */
+/** @typedef {string | number | [text: string, good: boolean]} Cell */
+
+/**
+ * @param {string} id
+ * @returns {HTMLElement}
+ */
+export function byId(id) {
+  return /** @type {HTMLElement} */ (document.getElementById(id));
+}
+
+/**
+ * Everything reaches the page through here, and so stays text.
+ * @param {HTMLElement} element
+ * @param {Cell} cell
+ * @returns {HTMLElement}
+ */
+export function show(element, cell) {
+  element.textContent = String(Array.isArray(cell) ? cell[0] : cell);
+  element.className = Array.isArray(cell) ? (cell[1] ? "good" : "bad") : "";
+  return element;
+}
+
+/**
+ * @param {string} tag
+ * @param {...Node} children
+ * @returns {HTMLElement}
+ */
+function make(tag, ...children) {
+  const element = document.createElement(tag);
+  element.append(...children);
+  return element;
+}
+
+/**
+ * Fills a table, and hides its section if there are no rows.
+ * @param {string} id
+ * @param {string[]} header
+ * @param {Cell[][]} rows
+ */
+function fill(id, header, rows) {
+  /** @type {(tag: string, cells: Cell[]) => HTMLElement} */
+  const row = (tag, cells) => make("tr", ...cells.map((cell) => show(make(tag), cell)));
+  byId(id).replaceChildren(row("th", header), ...rows.map((cells) => row("td", cells)));
+  /** @type {HTMLElement} */ (byId(id).parentElement).hidden = rows.length === 0;
+}
+
+/** @param {Status} s */
+function fillTotals(s) {
+  const met = s.promises.filter((p) => p.state === "met").length;
+  const gap = s.certificate?.gap ?? null;
+  /** @type {[string, Cell][]} */
+  const totals = [
+    [`Score with ${s.policy}`, amount(s.score, s.score_unit)],
+    ["Short of the best possible by", gap === null ? `unknown: ${s.certificate?.why_not ?? "too few slots have run"}` : `at most ${(100 * gap).toFixed(2)}%`],
+    ["Promises met", [`${met} of ${s.promises.length}`, met === s.promises.length]],
+    [`Slots of ${short(s.slot_us / 1000)} ms`, s.slots.toLocaleString("en")],
+    ["Missed slots", s.timing.missed_slots.toLocaleString("en")],
+  ];
+  if (s.cell) totals.push([`Cell ${s.cell.name} of ${s.cell.site}`, [s.cell.connected ? "connected" : "cut off", s.cell.connected]]);
+  byId("totals").replaceChildren(...totals.map(([name, value]) => make("div", show(make("dt"), name), show(make("dd"), value))));
+}
+
+/** @param {Status} s */
+export function fillTables(s) {
+  fillTotals(s);
+  fill("links", ["Link", "Weight", "Rate", "Power", "Duty"],
+    s.links.map((l) => [l.name, l.weight, amount(l.rate_bps, "bps"), amount(l.power_mw, "mW"), amount(l.duty, "share")]));
+  fill("promises", ["Promise", "Limit", "Achieved", "State"], s.promises.map((p) => [
+    p.name, `${p.at_least ? "≥" : "≤"} ${amount(p.limit, p.unit)}`, amount(p.achieved, p.unit),
+    [p.state + (p.suspended ? `: about ${amount(p.most ?? 0, p.unit)} is possible` : ""), p.state === "met"],
+  ]));
+  fill("radios", ["Radio", "Name", "State", "Missed reports", "Outages"],
+    s.radios.map((r) => [r.address, r.name, [r.in_service ? "in service" : "away", r.in_service], r.missed_reports, r.outages]));
+  const shares = s.cell?.shares ?? [];
+  fill("shares", ["Budget", "Site", "This cell"], shares.map((b) => [b.name, amount(b.total, b.unit), amount(b.share, b.unit)]));
+  fill("neighbours", ["Neighbour", "State", "Lent to it"], (s.cell?.neighbours ?? []).map((n) => [
+    n.name, [n.present ? "present" : "absent", n.present], n.lent.map((lent, b) => amount(lent, shares[b].unit)).join(", "),
+  ]));
+  const parts = { "wake-up lateness": s.timing.wake_us, poll: s.timing.poll_us, decision: s.timing.decide_us, push: s.timing.push_us };
+  fill("timing", ["Part", "Median", "p99", "Longest"],
+    Object.entries(parts).flatMap(([name, t]) => (t ? [[name, ...[t.p50, t.p99, t.max].map((us) => `${us.toFixed(1)} µs`)]] : [])));
+  fill("events", ["Slot", "Event"], (s.events ?? []).slice(-6).reverse().map((e) => [e.slot, e.text]));
+}

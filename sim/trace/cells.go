@@ -1,0 +1,199 @@
+package trace
+
+import (
+	"bytes"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"hilctl/sim/textfile"
+)
+
+// line is one record of the file, which quotes may have carried over several lines.
+type line struct {
+	text   []byte
+	number int
+	ended  bool
+}
+
+// lines reads a sample of the file first, and then gives every line from the start.
+type lines struct {
+	text   *textfile.Reader
+	queued []line
+}
+
+func (l *lines) sample() []line {
+	const mostLines, mostBytes = 400, 1 << 20
+	var sample []line
+	for size := 0; len(sample) < mostLines && size < mostBytes; {
+		next, ok := l.next()
+		if !ok {
+			break
+		}
+		if next.text = bytes.Clone(next.text); len(trim(next.text)) > 0 {
+			sample, size = append(sample, next), size+len(next.text)
+		}
+	}
+	l.queued = sample
+	return sample
+}
+
+func (l *lines) next() (line, bool) {
+	if len(l.queued) > 0 {
+		first := l.queued[0]
+		l.queued = l.queued[1:]
+		return first, true
+	}
+	text, ok := l.text.Next()
+	next := line{text, l.text.Line, l.text.Ended}
+	if ok && opensQuote(text) {
+		next.text = bytes.Clone(text)
+		for open := true; open && len(next.text) < textfile.MaxLine; {
+			if text, ok = l.text.Next(); !ok {
+				break
+			}
+			next.text, next.ended = append(append(next.text, '\n'), text...), l.text.Ended
+			open = bytes.Count(text, []byte{'"'})%2 == 0 || opensAgain(text)
+		}
+		return next, true
+	}
+	return next, ok
+}
+
+func opensAgain(text []byte) bool {
+	_, rest, _ := bytes.Cut(bytes.ReplaceAll(text, []byte(`""`), nil), []byte{'"'})
+	return opensQuote(rest)
+}
+
+// opensQuote reports whether a cell starts with a quote that the line does not close.
+func opensQuote(text []byte) (open bool) {
+	if bytes.IndexByte(text, '"') < 0 || isComment(text) {
+		return false
+	}
+	for i, b := range text {
+		if b == '"' && (open || i == 0 || bytes.IndexByte([]byte("\",;|\t"), text[i-1]) >= 0) {
+			open = !open
+		}
+	}
+	return open
+}
+
+func isComment(text []byte) bool {
+	text = trim(text)
+	// A spreadsheet's errors, such as #N/A, are cells.
+	return len(text) > 0 && (text[0] == '#' && !isSheetError(text) || text[0] == '%' || bytes.HasPrefix(text, []byte("//")))
+}
+
+func isSheetError(text []byte) bool {
+	for _, name := range [...]string{"#N/A", "#NV", "#NUM!", "#VALUE!", "#DIV/0!", "#NULL!", "#REF!"} {
+		if len(text) >= len(name) && strings.EqualFold(string(text[:len(name)]), name) {
+			return true
+		}
+	}
+	return false
+}
+
+func trim(text []byte) []byte {
+	if n := len(text); n == 0 || text[0] > ' ' && text[0] < utf8.RuneSelf && text[n-1] > ' ' && text[n-1] < utf8.RuneSelf {
+		return text
+	}
+	return bytes.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' })
+}
+
+var delimiters = map[string]byte{"tab": '\t', "semicolon": ';', "pipe": '|', "comma": ','}
+
+// splitter cuts lines into trimmed cells, which share the line's memory.
+type splitter struct {
+	name      string
+	delimiter byte // 0 for spaces
+}
+
+func newSplitter(name string) splitter { return splitter{name, delimiters[name]} }
+
+func (s splitter) split(cells [][]byte, text []byte) [][]byte {
+	if cells = cells[:0]; s.delimiter == 0 {
+		return s.splitAtSpaces(cells, trim(text))
+	}
+	for more := true; more && len(cells) <= MaxColumns; {
+		from := 0
+		if opening := len(text) - len(bytes.TrimLeft(text, " ")); opening < len(text) && text[opening] == '"' {
+			from = closingQuote(text, opening)
+		}
+		end := bytes.IndexByte(text[from:], s.delimiter)
+		if more = end >= 0; !more {
+			end = len(text) - from
+		}
+		cells, text = append(cells, unquote(text[:from+end])), text[min(from+end+1, len(text)):]
+	}
+	return cells
+}
+
+func closingQuote(text []byte, opening int) int {
+	for i := opening + 1; i < len(text); i++ {
+		if text[i] == '"' {
+			if i++; i == len(text) || text[i] != '"' {
+				return i
+			}
+		}
+	}
+	return opening
+}
+
+func unquote(cell []byte) []byte {
+	cell = trim(cell)
+	if n := len(cell); n < 2 || cell[n-1] != '"' && cell[n-1] != '\'' {
+		return cell
+	}
+	// Spreadsheets write ="12" to keep a number as text.
+	if inner := bytes.TrimPrefix(cell, []byte("=")); len(inner) >= 2 && inner[0] == inner[len(inner)-1] {
+		if inner = inner[1 : len(inner)-1]; bytes.Contains(inner, []byte(`""`)) {
+			return unquote(bytes.ReplaceAll(inner, []byte(`""`), []byte(`"`)))
+		}
+		return trim(inner)
+	}
+	return cell
+}
+
+// splitAtSpaces cuts at every run of spaces or, if aligned, at runs of two or
+// more. A unit stays with its name or number, and a time with its date.
+func (s splitter) splitAtSpaces(cells [][]byte, text []byte) [][]byte {
+	blank := func(i int) bool { return i < len(text) && (text[i] == ' ' || text[i] == '\t') }
+	for at, previous := 0, 0; at < len(text) && len(cells) <= MaxColumns; {
+		start, end := at, at
+		if text[at] == '"' {
+			end = closingQuote(text, at)
+		}
+		for end < len(text) && (!blank(end) || s.name == "aligned" && text[end] == ' ' && !blank(end+1)) {
+			end++
+		}
+		if last := len(cells) - 1; last >= 0 && !blank(start-2) && continues(cells[last], text[start:end]) {
+			cells, start = cells[:last], previous
+		}
+		cells, previous = append(cells, unquote(text[start:end])), start
+		for at = end; blank(at); {
+			at++
+		}
+	}
+	return cells
+}
+
+func continues(cell, word []byte) bool {
+	is := func(name string) bool { return len(word) == len(name) && strings.EqualFold(string(word), name) }
+	if len(word) < 2 {
+		return false
+	}
+	bracketed := (word[0] == '(' || word[0] == '[') && !isDigit(word[1]) && word[1] != '-'
+	clock := len(word) >= 4 && isDigit(word[0]) && bytes.IndexByte(word[:3], ':') > 0 && len(cell) >= 8 && isDigit(cell[0]) && bytes.IndexByte(cell, ':') < 0
+	return bracketed || clock || is("dB") || is("dBm") || is("AM") || is("PM") || is("UTC")
+}
+
+func isDigit(b byte) bool { return b >= '0' && b <= '9' }
+
+// width is the number of cells up to the last that is not empty.
+func width[T string | []byte](cells []T) int {
+	n := len(cells)
+	for n > 0 && len(cells[n-1]) == 0 {
+		n--
+	}
+	return n
+}
