@@ -120,7 +120,7 @@ func (r *Rules) SINR(g Grant, snr phy.DB, grants []Grant) phy.DB {
 	}
 	noise := 1.0
 	for _, other := range grants {
-		noise += r.inr[other.Link][g.Link] * r.gains[other.Power]
+		noise += float64(r.inr[other.Link][g.Link] * r.gains[other.Power])
 	}
 	return snr - phy.RatioToDB(noise)
 }

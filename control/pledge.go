@@ -45,7 +45,7 @@ func (l *Loop) judge(i int) PromiseResult {
 	positive, negative = (positive-p.positive)/slots, (negative-p.negative)/slots
 	r := PromiseResult{Limit: p.limit, Achieved: positive - negative, Standing: l.Standing(i), State: Met}
 	if p.since > p.from {
-		r.Limit = (p.allowed + p.limit*float64(l.next-p.since)) / slots
+		r.Limit = (p.allowed + float64(p.limit*float64(l.next-p.since))) / slots
 	}
 	if link, ok := promise.FloorOf(); ok {
 		r.Excused = float64(l.links[link].lightSlots-p.lightSlots) / slots
@@ -72,7 +72,7 @@ func (l *Loop) Standing(promise int) Standing {
 // that is Steerable. Call it between slots.
 func (l *Loop) SetLimit(promise int, limit float64) {
 	p := &l.pledges[promise]
-	p.allowed += p.limit * float64(l.next-p.since)
+	p.allowed += float64(p.limit * float64(l.next-p.since))
 	p.limit, p.since = limit, l.next
 	if l.steerable != nil {
 		l.steerable.SetLimit(promise, limit)

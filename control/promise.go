@@ -24,12 +24,12 @@ type Price struct {
 
 // Of returns the value of u at this price.
 func (p Price) Of(u Usage) float64 {
-	return p.Rate*float64(u.Rate) + p.Power*float64(u.Power) + p.Duty*u.Duty
+	return float64(p.Rate*float64(u.Rate)) + float64(p.Power*float64(u.Power)) + float64(p.Duty*u.Duty)
 }
 
 // Plus returns p + times·q.
 func (p Price) Plus(times float64, q Price) Price {
-	return Price{p.Rate + times*q.Rate, p.Power + times*q.Power, p.Duty + times*q.Duty}
+	return Price{p.Rate + float64(times*q.Rate), p.Power + float64(times*q.Power), p.Duty + float64(times*q.Duty)}
 }
 
 // Promise keeps a weighted sum of the links' long-run usage at or under Limit,

@@ -70,7 +70,7 @@ func (p *Problem) Utility(rates []phy.BitRate) float64 {
 	total := 0.0
 	for i, link := range p.Links {
 		utility, weight := link.Worth()
-		total += weight * utility.Value(rates[i])
+		total += float64(weight * utility.Value(rates[i]))
 	}
 	return total
 }

@@ -141,7 +141,7 @@ func (a *Adapter) Learn(r Reading, rate *Rate, sinr DB, delivered float64) {
 }
 
 func likelihood(chance, delivered float64) float64 {
-	return max(freak, chance*delivered+(1-chance)*(1-delivered))
+	return max(freak, float64(chance*delivered)+float64((1-chance)*(1-delivered)))
 }
 
 // Optimism returns how much a probe adds to the SNRs of Expect.

@@ -116,7 +116,7 @@ func lora(bandwidth Hertz) Table {
 		table = append(table, Rate{
 			Name: fmt.Sprint("sf", sf),
 			Rate: BitRate(float64(sf) * symbolsPerSecond * 4 / 5),
-			SNR:  -7.5 - 2.5*DB(sf-7),
+			SNR:  -7.5 - DB(2.5*DB(sf-7)),
 		})
 	}
 	return table

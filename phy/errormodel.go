@@ -62,7 +62,7 @@ func (m *errorModel) features(r Reading) (level, trend float64) {
 // shift returns what to add to a report.
 func (m *errorModel) shift(r Reading) DB {
 	level, trend := m.features(r)
-	return DB(m.parameters[offset] + m.parameters[perLevel]*level + m.parameters[perTrend]*trend)
+	return DB(m.parameters[offset] + float64(m.parameters[perLevel]*level) + float64(m.parameters[perTrend]*trend))
 }
 
 // reopen forgets how sure the model was, and keeps its offset as the best guess.
@@ -82,21 +82,21 @@ func (m *errorModel) learn(r Reading, rate *Rate, sinr DB, delivered float64) fl
 		m.reopen()
 	}
 	level, trend := m.features(r)
-	width := math.Sqrt(float64(rate.Width*rate.Width) + m.scale*m.scale)
+	width := math.Sqrt(float64(rate.Width*rate.Width) + float64(m.scale*m.scale))
 	margin := float64(sinr+m.shift(r)-rate.midpoint()) / width
 	reaches, kept := 1/(1+portable.Exp(-margin)), 1-m.parameters[erasure]
-	chance, slope := kept*reaches, kept*reaches*(1-reaches)/width
+	chance, slope := float64(kept*reaches), kept*reaches*(1-reaches)/width
 	m.update(parameters{slope, slope * level, slope * trend, -slope * margin * m.scale * m.scale / width, -reaches}, chance, delivered)
 
 	moved := (r.SNR - m.usual) / DB(min(m.outcomes, 1000))
 	m.usual += moved
-	m.parameters[offset] += m.parameters[perLevel] * float64(moved)
+	m.parameters[offset] += float64(m.parameters[perLevel] * float64(moved))
 
 	const fading = 0.98
-	m.surprise, m.variance = fading*m.surprise+delivered-chance, fading*fading*m.variance+chance*(1-chance)
+	m.surprise, m.variance = float64(fading*m.surprise)+delivered-chance, float64(fading*fading*m.variance)+float64(chance*(1-chance))
 	if delivered > 0.5 && margin < -4 {
 		// Losses have many causes, but a success proves the SNR.
-		m.parameters[offset] = min(m.parameters[offset]-margin*width, highest[offset])
+		m.parameters[offset] = min(m.parameters[offset]-float64(margin*width), highest[offset])
 		m.reopen()
 	} else if m.surprise*m.surprise > alarm*alarm*(m.variance+0.5) {
 		m.reopen()
@@ -104,19 +104,19 @@ func (m *errorModel) learn(r Reading, rate *Rate, sinr DB, delivered float64) fl
 	// Successes alone make the filter sure long before they make it right.
 	if m.luck = (m.luck + 1 - chance) * delivered; m.luck > tooLucky {
 		m.parameters[offset], m.luck = min(m.parameters[offset]+m.scale, highest[offset]), tooLucky/2
-		m.covariance[offset][offset] += m.scale * m.scale
+		m.covariance[offset][offset] += float64(m.scale * m.scale)
 	}
 	return chance
 }
 
 func (m *errorModel) update(gradient parameters, chance, delivered float64) {
 	var gain parameters
-	variance := chance*(1-chance) + freak
+	variance := float64(chance*(1-chance)) + freak
 	for i := range gain {
 		for j, g := range gradient {
-			gain[i] += m.covariance[i][j] * g
+			gain[i] += float64(m.covariance[i][j] * g)
 		}
-		variance += gain[i] * gradient[i]
+		variance += float64(gain[i] * gradient[i])
 	}
 	for i := range gain {
 		step := min(max(gain[i]*(delivered-chance)/variance, -mostSteps[i]), mostSteps[i])

@@ -43,6 +43,8 @@ type Ladder struct {
 
 	lowestRatio int
 	byRatio     []uint16
+
+	outlook outlook
 }
 
 // NewLadder builds the ladder of a valid table, for SINRs that are known to
@@ -60,6 +62,7 @@ func NewLadder(table Table, spread DB) *Ladder {
 	top := &l.rungs[len(l.rungs)-1]
 	top.until, top.untilRatio = DB(math.Inf(1)), math.Inf(1)
 	l.index()
+	l.makeOutlook()
 	return l
 }
 
@@ -70,8 +73,8 @@ func breakpoints(table Table, spread DB) []DB {
 	for _, r := range table {
 		points = append(points, r.SNR)
 		if scale := r.scale(spread); scale > 0 {
-			low = min(low, float64(r.midpoint()-tailWidths*scale))
-			high = max(high, float64(r.midpoint()+tailWidths*scale))
+			low = min(low, float64(r.midpoint()-DB(tailWidths*scale)))
+			high = max(high, float64(r.midpoint()+DB(tailWidths*scale)))
 		}
 	}
 	for cell := math.Floor(low * cellsPerDB); cell <= high*cellsPerDB; cell++ {

@@ -50,7 +50,7 @@ func (r Rate) ExpectedDelivery(sinr, spread DB) float64 {
 }
 
 // midpoint is the SINR at which half of the slots get through.
-func (r Rate) midpoint() DB { return r.SNR - r.Width*logOfNine }
+func (r Rate) midpoint() DB { return r.SNR - DB(r.Width*logOfNine) }
 
 // scale is the width of the error curve once blurred by spread.
 func (r Rate) scale(spread DB) DB {
@@ -58,7 +58,7 @@ func (r Rate) scale(spread DB) DB {
 		return r.Width
 	}
 	spread *= scalePerDeviation
-	return DB(math.Sqrt(float64(r.Width*r.Width + spread*spread)))
+	return DB(math.Sqrt(float64(DB(r.Width*r.Width) + DB(spread*spread))))
 }
 
 // Table lists the rates that a link may use, in any order.

@@ -46,7 +46,7 @@ func RatioToDB(ratio float64) DB { return max(NoSignal, DB(10/math.Ln10*portable
 func (p DBm) Milliwatts() Milliwatt {
 	// Whole decades are taken apart so that 20dBm is exactly 100mW.
 	decades := math.Floor(min(max(float64(p)/10, -300), 300))
-	return Milliwatt(math.Pow10(int(decades)) * DB(float64(p)-10*decades).Ratio())
+	return Milliwatt(math.Pow10(int(decades)) * DB(float64(p)-float64(10*decades)).Ratio())
 }
 
 // DBm returns p on the logarithmic scale.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"go.uber.org/zap"
 
 	"hilctl/control/converge"
 	"hilctl/internal/result"
@@ -26,7 +27,7 @@ independently from its channel, as the paper assumes.`,
 	addFlag(cmd, &flags.slots, "slots", "draw from `N` slots of the channel", wholeNumber(1, 1_000_000))
 	addSeedFlag(cmd, &flags.seed)
 	addFlag(cmd, &seeds, "seeds", "take each mean over `N` runs", wholeNumber(1, 100_000))
-	cmd.Flags().Int64SliceVar(&o.Horizons, "horizons", []int64{100, 300, 1000, 3000, 10000, 30000}, "try the horizons `T1,T2`")
+	cmd.Flags().Int64SliceVar(&o.Horizons, "horizons", []int64{100, 300, 1000, 3000, 10000}, "try the horizons `T1,T2`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw every bound in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -43,6 +44,7 @@ independently from its channel, as the paper assumes.`,
 			return err
 		}
 		o.Seeds, o.Seed = int(seeds), flags.seed
+		newConsole(cmd).warnOf(t).Info("sweeping", zap.Int64s("horizons", o.Horizons), zap.Int("seeds", o.Seeds))
 		study, err := converge.Sweep(cmd.Context(), t.Problem, samples, o)
 		if errors.Is(err, converge.ErrInfeasible) {
 			return notKept(fmt.Errorf("%w: hilctl optimum says why", err))

@@ -191,7 +191,7 @@ func (a *assignment) seekToll(budget *control.Budget) bool {
 			return false
 		}
 		a.warmToll = toll
-		if crossing && found.value+toll*found.spare <= (over.value+toll*over.spare)*(1+1e-9) {
+		if crossing && found.value+float64(toll*found.spare) <= (over.value+float64(toll*over.spare))*(1+1e-9) {
 			break
 		}
 		if found.spare < 0 {
@@ -212,7 +212,7 @@ func (a *assignment) matchAt(toll float64, budget *control.Budget) (line, bool) 
 		}
 		for link := range a.order {
 			o := a.netBest(link, channel)
-			weights[link] = o.value - toll*o.milliwatts
+			weights[link] = o.value - float64(toll*o.milliwatts)
 		}
 	}
 	if !a.matcher.match(budget) {
@@ -244,7 +244,7 @@ func (a *assignment) netBest(link, channel int) *option {
 	best, highest := &unused, 0.0
 	list := a.options[link*a.channels+channel]
 	for i := range list {
-		if net := list[i].value - a.toll*list[i].milliwatts; net > highest {
+		if net := list[i].value - float64(a.toll*list[i].milliwatts); net > highest {
 			best, highest = &list[i], net
 		}
 	}

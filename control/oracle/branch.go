@@ -52,7 +52,7 @@ func (a *assignment) shortlist(channel int, gap float64, budget *control.Budget)
 	for link := range t.taken {
 		steps := 1
 		for _, o := range a.options[link*a.channels+channel] {
-			net := o.value - a.toll*o.milliwatts
+			net := o.value - float64(a.toll*o.milliwatts)
 			regret := channelDual + a.matcher.columnDual[link] - net
 			if regret >= gap {
 				continue

@@ -102,10 +102,10 @@ func (d *dollSearch) switchOn(k int, value, spare float64) bool {
 			continue
 		}
 		for _, other := range d.stack {
-			after[other] = before[other] + inr[other]*ratio
+			after[other] = before[other] + float64(inr[other]*ratio)
 		}
 		for _, other := range d.block[k:] {
-			after[other] = before[other] + inr[other]*ratio
+			after[other] = before[other] + float64(inr[other]*ratio)
 		}
 		d.powers[link], d.stack = power, append(d.stack, link)
 		inTime := d.extend(k+1, total, spare-d.milliwatts[power])
@@ -125,7 +125,7 @@ func (d *dollSearch) stackValue(noise, inr []float64, ratio float64) float64 {
 	total := 0.0
 	for _, link := range d.stack {
 		s, power := &d.senders[link], d.powers[link]
-		value := s.earns(s.snr*d.ratios[power]/(noise[link]+inr[link]*ratio)) + s.upkeep[power]
+		value := s.earns(s.snr*d.ratios[power]/(noise[link]+float64(inr[link]*ratio))) + s.upkeep[power]
 		if value <= 0 {
 			return hopeless
 		}
@@ -175,7 +175,7 @@ func (d *dollSearch) yield() bool {
 		return false
 	}
 	now := d.budget.Used()
-	thorough := 20 * links * links * links
+	thorough := 60 * links * links * links
 	d.turnEnds = now + (now-began)*min(thorough/4+now, 8*thorough)/thorough
 	return true
 }

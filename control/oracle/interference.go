@@ -26,7 +26,7 @@ func (s *sender) earns(sinr float64) float64 {
 	if goodput > s.demand {
 		goodput = s.demand
 	}
-	return s.perBit * float64(goodput)
+	return float64(s.perBit * float64(goodput))
 }
 
 // interference chooses which links send together on one channel, and at what
@@ -87,7 +87,7 @@ func chainByCoupling(rules *control.Rules, links int) []int {
 			pull[rival] += 50
 		}
 		for link := range pull {
-			pull[link] = fading*pull[link] + float64(phy.RatioToDB((1+rules.INRFrom(last)[link])*(1+rules.INRFrom(link)[last])))
+			pull[link] = float64(fading*pull[link]) + float64(phy.RatioToDB((1+rules.INRFrom(last)[link])*(1+rules.INRFrom(link)[last])))
 			if !placed[link] && (next < 0 || pull[link] > pull[next]) {
 				next = link
 			}
@@ -185,7 +185,7 @@ func (o *interference) write(out *control.Decision) {
 func addScaled(to []float64, times float64, from []float64) {
 	to = to[:len(from)]
 	for i, x := range from {
-		to[i] += times * x
+		to[i] += float64(times * x)
 	}
 }
 

@@ -38,7 +38,7 @@ type localSearch struct {
 
 // setback is the share of the best value that a kick may lose and still be
 // kept, which lets the search cross from one peak to the next.
-const setback = 0.02
+const setback = 0.05
 
 func newLocalSearch(o *interference) localSearch {
 	links := len(o.senders)
@@ -78,7 +78,7 @@ func (s *localSearch) kick() bool {
 	if s.powers[link] == off || s.pick(2) == 0 {
 		power = max(s.pick(len(s.ratios)), s.pick(len(s.ratios)))
 	}
-	inTime := s.force(link, power) && s.settle(position+1, link)
+	inTime := s.shake() && s.force(link, power) && s.settle(position+1, link)
 	value := s.value()
 	s.consider(s.powers, value)
 	if value >= s.homeValue || value >= s.bestValue*(1-setback) {
@@ -88,6 +88,17 @@ func (s *localSearch) kick() bool {
 		s.copyFrom(&s.home)
 	}
 	return inTime && s.budget.Spend(1+len(s.powers)/4)
+}
+
+// shake silences up to three links, and half of the time starts another. One
+// change alone mostly settles back, since every sender sits just over a threshold.
+func (s *localSearch) shake() bool {
+	for n := 0; n < 3 && len(s.active) > 0 && s.pick(5) > 0; n++ {
+		if !s.set(s.active[s.pick(len(s.active))], off) {
+			return false
+		}
+	}
+	return s.pick(2) == 0 || s.force(s.useful[s.pick(len(s.useful))], s.pick(len(s.ratios)))
 }
 
 // force silences whoever stands in the way of link sending at power.
@@ -149,7 +160,7 @@ func (s *localSearch) bestResponse(link int) (best, steps int) {
 		ratio, spare, without = s.ratios[current], spare+s.milliwatts[current], s.without
 		gain := s.earned[link] + sender.upkeep[current]
 		for _, other := range s.active {
-			without[other] = s.earnsUnder(other, s.noise[other]-inr[other]*ratio)
+			without[other] = s.earnsUnder(other, s.noise[other]-float64(inr[other]*ratio))
 			gain -= without[other] - s.earned[other]
 		}
 		// Staying put wins ties, or rounding could keep the search from settling.
@@ -171,7 +182,7 @@ func (s *localSearch) bestResponse(link int) (best, steps int) {
 		lowerGain, harm = own, 0
 		for _, other := range s.active {
 			steps++
-			if harm += without[other] - s.earnsUnder(other, s.noise[other]+inr[other]*(trial-ratio)); own-harm <= bestGain {
+			if harm += without[other] - s.earnsUnder(other, s.noise[other]+float64(inr[other]*(trial-ratio))); own-harm <= bestGain {
 				break
 			}
 		}

@@ -1,6 +1,8 @@
 package oracle
 
 import (
+	"math"
+
 	"hilctl/control"
 	"hilctl/phy"
 )
@@ -8,14 +10,14 @@ import (
 // linksPerSpend is how many links are scanned between looks at the budget.
 const linksPerSpend = 64
 
-// oneChannel picks the best single link and power. One look at a link's
-// highest power bounds all its powers, and that dismisses most links.
+// oneChannel picks the best single link and power. It bounds each link over all
+// its powers at once, and tries the powers of only the few that could win.
 type oneChannel struct {
 	tables
-	// first is where the scan starts. It is the last winner, which on a slow
-	// channel dismisses nearly everyone, or where a cut scan stopped, so that
-	// a short budget does not always overlook the same links.
-	first int
+	// first is where the scan starts. It is the last winner, or where a cut scan
+	// stopped, so that a short budget does not always overlook the same links.
+	first  int
+	bounds [linksPerSpend]float64
 }
 
 func (o *oneChannel) Solve(slot *control.Slot, prices []control.Price, out *control.Decision) {
@@ -40,21 +42,52 @@ func (o *oneChannel) Solve(slot *control.Slot, prices []control.Price, out *cont
 }
 
 func (o *oneChannel) scan(first int, links []control.LinkState, prices []control.Price, out *control.Decision) {
-	topGain := o.gains[len(o.gains)-1]
-	for i := range links {
-		link, price := &links[i], &prices[i]
-		rung := link.Ladder.At(link.SNR[0] + topGain)
-		if earnings(price, link, rung.Goodput)+o.bestUpkeep(price) > out.Value && link.Demand > 0 {
-			o.tryPowers(first+i, link, price, rung, out)
+	bounds := o.bounds[:len(links)]
+	favourite := o.bound(links, prices, bounds)
+	if bounds[favourite] > out.Value {
+		o.tryPowers(first+favourite, &links[favourite], &prices[favourite], out)
+	}
+	bounds[favourite] = 0
+	for i, bound := range bounds {
+		if bound > out.Value {
+			o.tryPowers(first+i, &links[i], &prices[i], out)
 		}
 	}
 }
 
-// tryPowers walks down from the highest power, whose rung is given, until no
-// lower one can win. Of equally good powers it takes the lowest.
-func (o *oneChannel) tryPowers(index int, link *control.LinkState, price *control.Price, rung *phy.Rung, out *control.Decision) {
+// bound fills in the most that each link can be worth, and returns the link with the highest.
+// Fading defeats branch prediction, so the bounds are compared as integers, which takes no branch.
+func (o *oneChannel) bound(links []control.LinkState, prices []control.Price, bounds []float64) int {
+	// A float's bits are its logarithm to within roughness, which spares a call and a division.
+	const dBPerBit, roughness = 10 * math.Ln2 / math.Ln10 / (1 << 52), 0.26
+	top := len(o.gains) - 1
+	topGain, topMilliwatts, shift := o.gains[top], o.milliwatts[top], roughness-phy.DB(o.problem.ReferencePower)
+	prices, bounds = prices[:len(links)], bounds[:len(links)]
+	highest := int64(0)
+	for i := range links {
+		link, price := &links[i], &prices[i]
+		perBit, cost, bound := price.Rate, -price.Power, price.Duty
+		if cost <= 0 {
+			bound, cost = bound-float64(cost*topMilliwatts), 0
+		}
+		if snr := link.SNR[0]; perBit > 0 {
+			worth := snr + shift + phy.DB(float64(int64(math.Float64bits(perBit)-math.Float64bits(cost)))*dBPerBit)
+			bound += float64(perBit * link.Ladder.Outlook(snr+topGain, worth))
+		}
+		bounds[i], highest = bound, max(highest, int64(math.Float64bits(bound))&^(linksPerSpend-1)|int64(i))
+	}
+	return int(highest & (linksPerSpend - 1))
+}
+
+// tryPowers walks down from the highest power until no lower one can win. Of
+// equally good powers it takes the lowest.
+func (o *oneChannel) tryPowers(index int, link *control.LinkState, price *control.Price, out *control.Decision) {
+	if link.Demand <= 0 {
+		return
+	}
 	bestUpkeep, leading := o.bestUpkeep(price), false
-	for power := len(o.gains) - 1; ; {
+	for power := len(o.gains) - 1; power >= 0; power-- {
+		rung := link.Ladder.At(link.SNR[0] + o.gains[power])
 		earned := earnings(price, link, rung.Goodput)
 		if earned+bestUpkeep < out.Value {
 			return
@@ -63,9 +96,5 @@ func (o *oneChannel) tryPowers(index int, link *control.LinkState, price *contro
 			out.Grants = append(out.Grants[:0], control.Grant{Link: index, Rate: rung.Rate, Power: power})
 			out.Value, leading, o.first = value, true, index
 		}
-		if power--; power < 0 {
-			return
-		}
-		rung = link.Ladder.At(link.SNR[0] + o.gains[power])
 	}
 }

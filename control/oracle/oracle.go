@@ -62,7 +62,7 @@ func earnings(price *control.Price, link *control.LinkState, goodput phy.BitRate
 
 // upkeep is the worth, usually negative, of sending at a power.
 func (t *tables) upkeep(price *control.Price, power int) float64 {
-	return price.Power*t.milliwatts[power] + price.Duty
+	return float64(price.Power*t.milliwatts[power]) + price.Duty
 }
 
 // bestUpkeep is the highest upkeep of any power.

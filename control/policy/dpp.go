@@ -50,7 +50,7 @@ func (a *driftPlusPenalty) Decide(slot *control.Slot, out *control.Decision) {
 	for i, worth := range a.worth {
 		price, best := a.owed[i]/a.unit, 0
 		for k, y := range a.choices {
-			if worth[k]-price*float64(y) > worth[best]-price*float64(a.choices[best]) {
+			if worth[k]-float64(price*float64(y)) > worth[best]-float64(price*float64(a.choices[best])) {
 				best = k
 			}
 		}

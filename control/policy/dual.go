@@ -27,6 +27,11 @@ const (
 	// wall that works harder costs too much throughput, and is moved out.
 	wallStrain = 0.08
 
+	// The backstop starts backstopWidth short of the debt that a result may show, and has these
+	// heights there. It pulls the level harder than the debt does, since the level is what is wrong.
+	backstopWidth, backstopReach, backstopPull = 80, 3, 2
+	floorBackstop, capBackstop                 = 0.15, 0.3
+
 	// The top exponents keep a price finite when its promise cannot be kept.
 	// A cap's is the higher, so that caps outrank floors.
 	floorTop, capTop = 6, 16
@@ -100,21 +105,22 @@ func (d *dual) update(pace *pace, light float64) {
 	if d.excusable {
 		slots = max(0, slots-light)
 	}
-	excess := d.used*d.stretch - slots*d.allowance
+	excess := float64(d.used*d.stretch) - float64(slots*d.allowance)
 	d.used, d.since, d.running = 0, pace.now, d.running+slots
 	if d.suspended {
-		d.doBest(slots, excess)
+		d.doBest(slots, excess, pace)
 		return
 	}
 	d.debt += excess
-	d.squares += excess * excess
+	d.squares += float64(excess * excess)
 
 	owed := d.debt + d.margin
-	push, x := owed*d.step, clamp(owed/d.width, -wallReach, wallReach)
-	wall := wallHeight * x * x * x
-	d.strain += slots * clamp(wall*wall, 0, 4*wallStrain)
-	d.level = clamp(d.level+slots*d.step*repayment*(push+wall), 0, d.top)
-	exponent := d.level + push + wall
+	push, x := float64(owed*d.step), clamp(owed/d.width, -wallReach, wallReach)
+	wall := float64(wallHeight * x * x * x)
+	d.strain += float64(slots * clamp(wall*wall, 0, 4*wallStrain))
+	backstop := d.backstop(pace)
+	d.level = clamp(d.level+float64(slots*d.step*repayment*(push+wall+float64(backstopPull*backstop))), 0, d.top)
+	exponent := d.level + push + wall + backstop
 	if exponent < 0 {
 		// Like the paper's queue, the debt stops falling where the price reaches zero.
 		d.debt -= exponent / (d.step + 3*wallHeight*x*x/d.width)
@@ -128,11 +134,26 @@ func (d *dual) update(pace *pace, light float64) {
 	}
 }
 
+// backstop is a steep price on a debt that would show the promise as missed, were the run to end now.
+// It matters in the first thousands of slots, when a slow channel's swings are large beside the run.
+func (d *dual) backstop(pace *pace) float64 {
+	allowed := float64(control.Tolerance * float64(pace.now))
+	from := min(0, allowed-backstopWidth)
+	if d.debt <= from {
+		return 0
+	}
+	x := min((d.debt-from)/(allowed-from), backstopReach)
+	if d.top == floorTop {
+		return float64(floorBackstop * x * x)
+	}
+	return float64(capBackstop * x * x)
+}
+
 // doBest prices a suspended floor like one more link that is owed a fair
 // share. That favours its links, and cannot starve the others.
-func (d *dual) doBest(slots, excess float64) {
-	const memory, least = 1000, 0.02
-	d.kept += (slots*(1-d.kept) - excess) / (memory + slots)
+func (d *dual) doBest(slots, excess float64, pace *pace) {
+	const least = 0.02
+	d.kept += (float64(slots*(1-d.kept)) - excess) / (pace.recentSlots + slots)
 	d.price = d.base / max(d.kept, least)
 }
 
@@ -143,7 +164,10 @@ func (d *dual) suspend(suspended bool) {
 }
 
 // strained reports whether a floor is dear and still behind.
-func (d *dual) strained() bool { return d.top == floorTop && d.debt > 0 && d.price > 3*d.base }
+// At the top its debt is written off, so there it counts as behind.
+func (d *dual) strained() bool {
+	return d.top == floorTop && (d.debt > 0 && d.price > 3*d.base || d.saturated())
+}
 
 // saturated reports whether the price can rise no further.
 func (d *dual) saturated() bool { return d.price >= 0.8*d.base*growth(d.top) }
@@ -169,28 +193,28 @@ func (d *dual) remember(keep control.Keeper) {
 func (d *dual) endBlock(pace *pace) {
 	d.blockEnds, d.blocks = pace.now+blockSlots, d.blocks+1
 	weight := blockWeight(d.blocks)
-	d.noise += weight * (d.squares/blockSlots - d.noise)
+	d.noise += float64(weight * (float64(d.squares/blockSlots) - d.noise))
 	d.setStep(pace)
 
 	owed := d.debt + d.margin
-	d.trend += weight * (owed - d.trend)
+	d.trend += float64(weight * (owed - d.trend))
 	if d.level > 0 {
-		d.swing += weight * ((owed-d.trend)*(owed-d.trend) - d.swing)
+		d.swing += float64(weight * (float64((owed-d.trend)*(owed-d.trend)) - d.swing))
 	}
-	d.margin = min(safety*math.Sqrt(d.swing), earlyMargin+0.01*float64(pace.now))
+	d.margin = min(safety*math.Sqrt(d.swing), earlyMargin+float64(0.01*float64(pace.now)))
 
-	d.slack = clamp(d.slack+(1+d.slack)*0.02*(d.strain/(blockSlots*wallStrain)-1), 0, 100)
+	d.slack = clamp(d.slack+float64((1+d.slack)*0.02*(d.strain/(blockSlots*wallStrain)-1)), 0, 100)
 	d.width = wallWidth * pace.memory * (1 + d.slack) * max(1, wallAge/float64(pace.now))
 	d.squares, d.strain = 0, 0
 }
 
 // growth is (1 + x/16)^16 - 1: near enough to exp(x) - 1, at a fraction of the cost.
 func growth(x float64) float64 {
-	x = 1 + x/16
+	x = 1 + float64(x/16)
 	x *= x
 	x *= x
 	x *= x
-	return x*x - 1
+	return float64(x*x) - 1
 }
 
 func clamp(x, low, high float64) float64 {

@@ -93,7 +93,7 @@ func (f *floorPlanner) plan() job {
 		return nil
 	}
 	f.lent, f.jobs = true, f.jobs+1
-	f.doubt = 3 * math.Sqrt(max(f.market.pace.memory/float64(f.seen), 1/float64(f.filled)))
+	f.doubt = float64(3 * math.Sqrt(max(f.market.pace.memory/float64(f.seen), 1/float64(f.filled))))
 	// Early on, link adaptation may not yet know what the channel can do.
 	f.doubt += shortestWindow / 2 / float64(f.age)
 	return f.job

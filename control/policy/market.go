@@ -7,10 +7,14 @@ import (
 	"hilctl/phy"
 )
 
-// stripes is how many slots it takes to visit every link. Between grants a
-// link's price only drifts, so a slot reprices the links just served and one
-// stripe of the rest.
-const stripes = 16
+// fewestStripes is how many slots it takes to visit every link, unless they are
+// many. Between grants a link's price only drifts, so a slot reprices the links
+// just served and one stripe of the rest.
+const fewestStripes = 16
+
+// mostCatchUp bounds how far a link's average may lag its recent rate. A link
+// that comes out of a long fade would otherwise take the channel until it had caught up.
+const mostCatchUp = 1.6
 
 // market turns what has been delivered and spent into the prices of equation
 // (12). docs/algorithm.md gives the reasons for where it departs from the paper.
@@ -19,6 +23,7 @@ type market struct {
 	duals    []dual
 	prices   []control.Price
 	served   []int // the links booked since the last repricing
+	stripes  int   // a power of two
 	pace     pace
 	offset   float64
 	peak     phy.BitRate
@@ -36,6 +41,7 @@ type account struct {
 	threshold, target float64
 
 	average float64 // of the delivered rate
+	recent  float64 // the same, over a few dozen turns
 	worth   float64 // of that rate, at the utility's slope there
 	// delivered is what was booked after the slot since, when the link had idled for idleSlots.
 	delivered        float64
@@ -58,6 +64,10 @@ func newMarket(p *control.Problem) *market {
 		pace:     newPace(1 / typical.Duty),
 		offset:   float64(typical.Rate) * offsetShare,
 		peak:     p.Rates.Peak(),
+	}
+	// Links whose turns are far apart can wait longer.
+	for m.stripes = fewestStripes; m.stripes < blockSlots && 16*float64(m.stripes) <= m.pace.turn; {
+		m.stripes *= 2
 	}
 	for i, promise := range p.Promises {
 		scale := promise.Sign() * promiseScale(promise, typical)
@@ -105,7 +115,7 @@ func (m *market) reprice(slot *control.Slot) {
 		m.refresh(link, &slot.Links[link])
 	}
 	m.served = m.served[:0]
-	for link := int(m.pace.now % stripes); link < len(m.accounts); link += stripes {
+	for link := int(m.pace.now) & (m.stripes - 1); link < len(m.accounts); link += m.stripes {
 		m.refresh(link, &slot.Links[link])
 	}
 }
@@ -119,7 +129,11 @@ func (m *market) refresh(link int, state *control.LinkState) {
 		// A steep utility needs a steady average, and a late change of plan needs its past made up for.
 		eta = m.pace.meanEta
 	}
-	a.average += (a.delivered - slots*a.average) * eta / (1 + slots*eta)
+	a.average += (a.delivered - float64(slots*a.average)) * eta / (1 + float64(slots*eta))
+	a.recent += (a.delivered - float64(slots*a.recent)) / (m.pace.recentSlots + slots)
+	if least := a.recent / mostCatchUp; a.average < least && a.threshold == 0 {
+		a.average = least
+	}
 	a.delivered, a.since, a.idleSlots = 0, now, state.IdleSlots
 	if state.Demand > 0 && state.Demand < m.peak {
 		idle += slots
@@ -147,7 +161,7 @@ func (m *market) slope(a *account) float64 {
 	}
 	slope := a.weight * a.utility.Slope(phy.BitRate(rate))
 	before := a.worth
-	a.worth = slope * rate
+	a.worth = float64(slope * rate)
 	m.worth += (a.worth - before) / float64(len(m.accounts))
 	if before > 1000*m.worth {
 		m.recount()
@@ -170,6 +184,7 @@ func (m *market) remember(keep control.Keeper) {
 	for i := range m.accounts {
 		a, price := &m.accounts[i], &m.prices[i]
 		control.Keep(keep, "link.average_bps", &a.average)
+		control.Keep(keep, "link.recent_bps", &a.recent)
 		control.Keep(keep, "link.target_bps", &a.target)
 		control.Keep(keep, "link.worth", &a.worth)
 		control.Keep(keep, "link.delivered", &a.delivered)
@@ -189,7 +204,7 @@ func (m *market) inherit(old *market, former []int) {
 	m.pace = old.pace
 	for i := range m.accounts {
 		a, was := &m.accounts[i], &old.accounts[i]
-		a.average, a.delivered, a.since, a.idleSlots = was.average, was.delivered, was.since, was.idleSlots
+		a.average, a.recent, a.delivered, a.since, a.idleSlots = was.average, was.recent, was.delivered, was.since, was.idleSlots
 		if a.threshold == was.threshold {
 			a.target = was.target
 		}

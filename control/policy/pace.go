@@ -28,6 +28,8 @@ type pace struct {
 	eta, root float64
 	// meanEta is the step of a plain mean.
 	meanEta float64
+	// recentSlots is a few dozen turns, each with news of the channel.
+	recentSlots float64
 	// memory is how many slots the channel takes to say something new: 1 when
 	// slots are independent.
 	memory float64
@@ -46,10 +48,11 @@ func newPace(turn float64) pace {
 
 func (p *pace) setSteps() {
 	age := float64(min(p.now, matureSlots))
-	p.root = math.Sqrt(age + 20*p.turn)
-	p.meanEta = 1 / (age + 4*p.turn)
+	p.root = math.Sqrt(age + float64(20*p.turn))
+	p.recentSlots = float64(32 * p.turn * p.memory)
+	p.meanEta = 1 / (age + float64(4*p.turn))
 	// The first term is a plain mean, which starts from a guess worth a few turns.
-	p.eta = max(2/(age+4*p.turn), 0.12/math.Sqrt((p.turn*age+5000)*p.memory))
+	p.eta = max(2/(age+float64(4*p.turn)), 0.12/math.Sqrt((float64(p.turn*age)+5000)*p.memory))
 }
 
 // observe is called once for each slot that is decided.
@@ -62,7 +65,7 @@ func (p *pace) observe(slot *control.Slot) {
 			snr = -30
 		}
 		p.sums[i].all += snr
-		p.sums[i].squares += snr * snr
+		p.sums[i].squares += float64(snr * snr)
 		if link++; link == len(slot.Links) {
 			link = 0
 		}
@@ -76,7 +79,7 @@ func (p *pace) observe(slot *control.Slot) {
 		p.measure()
 		p.probed = link
 	}
-	if p.now%stripes == 0 {
+	if p.now%fewestStripes == 0 {
 		p.setSteps()
 	}
 }
@@ -88,14 +91,14 @@ func (p *pace) measure() {
 	total := 0.0
 	for _, s := range p.sums {
 		difference := 2*s.first - s.all
-		if deviations := s.squares - s.all*s.all/blockSlots; deviations > 1e-3 {
+		if deviations := s.squares - float64(s.all*s.all/blockSlots); deviations > 1e-3 {
 			total += difference * difference / deviations
 		} else {
 			total += p.ratio
 		}
 	}
 	p.blocks++
-	p.ratio += (total/probes - p.ratio) * blockWeight(p.blocks)
+	p.ratio += float64((float64(total/probes) - p.ratio) * blockWeight(p.blocks))
 	// The measurement is noisy, so a ratio a little over 1 is taken as 1.
 	p.memory = max(1, p.ratio/1.3)
 	p.samples, p.sums = 0, [probes]struct{ first, all, squares float64 }{}
@@ -108,6 +111,7 @@ func (p *pace) remember(keep control.Keeper, links int) {
 	control.Keep(keep, "pace.now", &p.now)
 	control.Keep(keep, "pace.eta", &p.eta)
 	control.Keep(keep, "pace.mean_eta", &p.meanEta)
+	control.Keep(keep, "pace.recent_slots", &p.recentSlots)
 	control.Keep(keep, "pace.root", &p.root)
 	control.Keep(keep, "pace.memory", &p.memory)
 	control.Keep(keep, "pace.samples", &p.samples)

@@ -103,9 +103,9 @@ func (a *paper) Learn(booked []control.Booking) {
 	}
 	for i, x := range a.usage {
 		g := &a.gamma[i]
-		g.Rate += phy.BitRate(eta) * (x.Rate - g.Rate)
-		g.Power += phy.Milliwatt(eta) * (x.Power - g.Power)
-		g.Duty += eta * (x.Duty - g.Duty)
+		g.Rate += phy.BitRate(phy.BitRate(eta) * (x.Rate - g.Rate))
+		g.Power += phy.Milliwatt(phy.Milliwatt(eta) * (x.Power - g.Power))
+		g.Duty += float64(eta * (x.Duty - g.Duty))
 	}
 	for i, promise := range a.problem.Promises {
 		a.queues[i] = max(0, a.queues[i]+(promise.Achieved(a.usage)-promise.Limit)/a.scaling.Promises[i])

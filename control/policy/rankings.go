@@ -27,7 +27,7 @@ func (*averages) open([]float64) {}
 
 func (a *averages) served(granted []float64) {
 	for i, rate := range granted {
-		a.mean[i] += a.step * (rate - a.mean[i])
+		a.mean[i] += float64(a.step * (rate - a.mean[i]))
 	}
 }
 
@@ -173,7 +173,7 @@ func (r *prioritySet) metric(link int, rate float64) float64 {
 func (r *prioritySet) served(granted []float64) {
 	r.averages.served(granted)
 	for i, rate := range granted {
-		r.listedMean[i] += r.listed[i] * r.step * (rate - r.listedMean[i])
+		r.listedMean[i] += float64(r.listed[i] * r.step * (rate - r.listedMean[i]))
 	}
 	clear(r.listed)
 }

@@ -8,14 +8,15 @@ import (
 
 	"hilctl/control"
 	"hilctl/control/optimum"
+	"hilctl/phy"
 )
 
 const (
 	// The first plan is made after firstPlan slots. The waits then grow, up to longestPlanWait.
 	firstPlan, longestPlanWait = 64, 32768
-	// mostLoyalty is how far the links already served are favoured in a new plan. A
-	// switch wastes what they have had, so it must be clearly better.
-	mostLoyalty = 0.05
+	// A switch to other links wastes what the old ones have had, so it must gain up
+	// to mostLoyalty of their worth. That much is asked from the age of loyalAge.
+	mostLoyalty, loyalAge = 0.05, 3000
 )
 
 // sigmoidPlanner chooses which links to lift over their thresholds. Prices
@@ -29,8 +30,9 @@ type sigmoidPlanner struct {
 
 	seen, due int
 	// The rest is written before a job, for the job to read.
-	loyalty []float64 // by link
-	inForce []bool    // by promise
+	loyalty float64
+	served  []bool // by link
+	inForce []bool // by promise
 }
 
 func newSigmoidPlanner(p *control.Problem, m *market) *sigmoidPlanner {
@@ -39,7 +41,7 @@ func newSigmoidPlanner(p *control.Problem, m *market) *sigmoidPlanner {
 	}
 	s := &sigmoidPlanner{
 		sampler: newSampler(p, 4096), problem: p, market: m, due: firstPlan,
-		loyalty: make([]float64, len(p.Links)), inForce: make([]bool, len(p.Promises)),
+		served: make([]bool, len(p.Links)), inForce: make([]bool, len(p.Promises)),
 	}
 	s.job = s.solve
 	return s
@@ -64,10 +66,9 @@ func (s *sigmoidPlanner) plan() job {
 		return nil
 	}
 	s.lent, s.due = true, s.seen+min(2*s.seen, longestPlanWait)
-	for i := range s.loyalty {
-		if s.loyalty[i] = 1; s.seen > firstPlan && s.market.accounts[i].target > s.market.accounts[i].threshold/2 {
-			s.loyalty[i] += mostLoyalty * min(1, float64(s.seen)/16384)
-		}
+	s.loyalty = mostLoyalty * min(1, float64(s.seen)/loyalAge)
+	for i := range s.served {
+		s.served[i] = s.serves(i, s.market.accounts[i].target)
 	}
 	for i := range s.inForce {
 		s.inForce[i] = !s.market.duals[i].suspended
@@ -75,14 +76,16 @@ func (s *sigmoidPlanner) plan() job {
 	return s.job
 }
 
+// serves reports whether a rate is on the way over a link's threshold, as any rate is for a link without one.
+func (s *sigmoidPlanner) serves(link int, rate float64) bool {
+	sigmoid, _ := s.problem.Links[link].Utility.(control.Sigmoid)
+	return rate >= float64(sigmoid.Threshold)/2
+}
+
 // solve runs off the slot path. Its advice is each link's rate in the best plan, or nothing.
 func (s *sigmoidPlanner) solve(ctx context.Context) []float64 {
-	p := *s.problem
+	p, samples := *s.problem, s.samples()
 	p.Links, p.Promises = slices.Clone(p.Links), nil
-	for i := range p.Links {
-		_, weight := p.Links[i].Worth()
-		p.Links[i].Weight = weight * s.loyalty[i]
-	}
 	for i, promise := range s.problem.Promises {
 		if s.inForce[i] {
 			p.Promises = append(p.Promises, promise)
@@ -90,11 +93,30 @@ func (s *sigmoidPlanner) solve(ctx context.Context) []float64 {
 	}
 	// A search finer than the samples are is wasted.
 	s.effort.Gap = 0.15 / math.Sqrt(float64(s.filled))
-	advice := []float64{sigmoidAdvice}
-	if result, err := optimum.Solve(ctx, &p, s.samples(), s.effort); err == nil {
-		for _, usage := range result.Usage {
-			advice = append(advice, float64(usage.Rate))
+	best := func() (rates []phy.BitRate) {
+		if result, err := optimum.Solve(ctx, &p, samples, s.effort); err == nil {
+			for _, usage := range result.Usage {
+				rates = append(rates, usage.Rate)
+			}
 		}
+		return rates
+	}
+	plan, newcomers, stake := best(), false, 0.0
+	for i, rate := range plan {
+		if _, weight := p.Links[i].Worth(); !s.served[i] {
+			p.Links[i].Weight, newcomers = 1e-6*weight, newcomers || s.serves(i, float64(rate))
+		} else if !s.serves(i, 0) {
+			stake += weight
+		}
+	}
+	if newcomers {
+		if loyal := best(); loyal != nil && s.problem.Utility(plan)-s.problem.Utility(loyal) < s.loyalty*stake {
+			plan = loyal
+		}
+	}
+	advice := []float64{sigmoidAdvice}
+	for _, rate := range plan {
+		advice = append(advice, float64(rate))
 	}
 	return advice
 }

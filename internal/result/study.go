@@ -3,6 +3,7 @@ package result
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"hilctl/control/converge"
 	"hilctl/internal/plots"
@@ -35,6 +36,9 @@ func NewStudy(study *converge.Study) *Study {
 	}
 	for _, x := range study.Series {
 		measured, bound := x.Slopes()
+		if !slices.ContainsFunc(x.Measured, func(m float64) bool { return m != 0 }) {
+			measured = math.NaN()
+		}
 		s.Series = append(s.Series, Series{x.Claim, x.Quantity, x.Horizons, x.Measured, x.Bound, x.Holds(), Number(measured), Number(bound)})
 	}
 	return s
@@ -68,10 +72,14 @@ func (s *Study) Plot(path string) error {
 		for i, horizon := range x.Horizons {
 			horizons, sizes = append(horizons, float64(horizon)), append(sizes, math.Abs(x.Measured[i]))
 		}
-		c := plots.New(x.Claim, "Horizon T (slots)", x.Quantity+" (scaled)").Logarithmic(true)
-		c.Line("bound, slope "+slope(x.BoundSlope), horizons, x.Bound)
-		c.Line("|measured|, slope "+slope(x.MeasuredSlope), horizons, sizes)
+		title := fmt.Sprintf("%s: slope %s, bound's %s", x.Claim, slope(x.MeasuredSlope), slope(x.BoundSlope))
+		if slices.Max(sizes) == 0 {
+			title = x.Claim + ": measured 0 at every T"
+		}
+		c := plots.New(title, "Horizon T (slots)", x.Quantity+" (scaled)").Logarithmic(true)
+		c.Line("bound", horizons, x.Bound)
+		c.Line("|measured|", horizons, sizes)
 		charts = append(charts, c)
 	}
-	return plots.Save(path, min(len(charts), 4), 290, 220, charts...)
+	return plots.Save(path, min(len(charts), 4), 340, 200, charts...)
 }
