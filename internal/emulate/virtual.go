@@ -28,7 +28,7 @@ func NewVirtual(t *testbed.Testbed, o Options) (*Virtual, error) {
 	}
 	v := &Virtual{bench: b}
 	for radio, links := range b.groups {
-		v.Radios = append(v.Radios, hw.Radio{Address: hw.Address{Scheme: "sim", Target: fmt.Sprint(radio)}, Links: links})
+		v.Radios = append(v.Radios, hw.Radio{Address: hw.Address{Scheme: "sim", Target: fmt.Sprint(radio), ID: fmt.Sprint("sim-", radio)}, Links: links})
 		v.Ports = append(v.Ports, &virtualPort{Virtual: v, radio: radio})
 	}
 	return v, nil
