@@ -105,7 +105,7 @@ func newCellsDemoCommand() *cobra.Command {
 	}
 	var o cells.Options
 	var seed uint64
-	slots := int64(10_000)
+	slots := int64(12_000)
 	addFlag(cmd, &slots, "slots", "stop after `N` slots", wholeNumber(100, 1_000_000))
 	addSeedFlag(cmd, &seed)
 	addTrialFlags(cmd, &o)

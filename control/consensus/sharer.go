@@ -13,9 +13,7 @@ const (
 	// history is how many rounds are remembered. It outlasts a lease, with room for clocks that differ.
 	history = LeaseRounds + LeaseRounds/8 + 2
 	// pace is the part of a share that may move in a round, were one price far above the other.
-	pace = 0.08
-	// smoothing is the weight of a round in the mean of what a share is worth.
-	smoothing = 0.1
+	pace = 0.06
 	// leastShare is the part of its own that a cell never lends.
 	leastShare = 0.05
 )
@@ -24,11 +22,9 @@ const (
 // state of their edge, so a lost one needs no repeat.
 type Message struct {
 	// Stamp is the sender's, and Echo the latest of the receiver's that it has acted on.
-	Stamp Stamp `json:"stamp"`
-	Echo  Stamp `json:"echo"`
-	// Ready is false while the sender has no share, and so no price.
-	Ready  bool `json:"ready"`
-	Degree int  `json:"degree"`
+	Stamp  Stamp `json:"stamp"`
+	Echo   Stamp `json:"echo"`
+	Degree int   `json:"degree"`
 	// These have an entry for each budget. Loans is what the receiver may add to its share.
 	Prices []float64 `json:"prices"`
 	Shares []float64 `json:"shares"`
@@ -48,7 +44,7 @@ type Stamp struct {
 // agree, the split is that of the site solved as one problem.
 //
 // The shares never add up to more than the budgets while messages flow, however
-// late or seldom. A lender gives at once, and takes back only what the borrower
+// late or seldom. After a restart or a partition they can, for one lease at most. A lender gives at once, and takes back only what the borrower
 // has given up or can no longer count on. Leases are timed from the cell's own
 // messages, so clocks need not agree.
 type Sharer struct {
@@ -56,13 +52,9 @@ type Sharer struct {
 	interval time.Duration
 	stamp    Stamp
 	sentAt   [history]time.Duration // by round
-	started  time.Duration
-	ready    bool
-	priced   float64 // rounds that have gone into worth
 
-	// worth is the mean of price times share, which hardly changes with the share.
-	worth, shares, prices []float64
-	edges                 []edge
+	shares, prices []float64
+	edges          []edge
 }
 
 type edge struct {
@@ -79,7 +71,7 @@ type edge struct {
 // differ after a restart, and rounds must come about every interval.
 func NewSharer(own []float64, neighbours int, interval time.Duration, boot uint64) *Sharer {
 	vector := func() []float64 { return make([]float64, len(own)) }
-	s := &Sharer{own: own, interval: interval, stamp: Stamp{Boot: boot}, worth: vector(), shares: slices.Clone(own), prices: vector(), edges: make([]edge, neighbours)}
+	s := &Sharer{own: own, interval: interval, stamp: Stamp{Boot: boot}, shares: slices.Clone(own), prices: vector(), edges: make([]edge, neighbours)}
 	for i := range s.edges {
 		e := &s.edges[i]
 		e.heard, e.expires = Message{Prices: vector(), Shares: vector(), Loans: vector()}, math.MinInt64
@@ -117,31 +109,21 @@ func (s *Sharer) Hear(neighbour int, m *Message) error {
 	e.seen, e.expires = m.Stamp, math.MinInt64
 	if answers {
 		e.expires = s.sentAt[m.Echo.Round%history] + LeaseRounds*s.interval
-		e.heard = Message{m.Stamp, m.Echo, m.Ready, m.Degree, append(e.heard.Prices[:0], m.Prices...), append(e.heard.Shares[:0], m.Shares...), append(e.heard.Loans[:0], m.Loans...)}
+		e.heard = Message{m.Stamp, m.Echo, m.Degree, append(e.heard.Prices[:0], m.Prices...), append(e.heard.Shares[:0], m.Shares...), append(e.heard.Loans[:0], m.Loans...)}
 	}
 	return nil
 }
 
 // Round takes the cell's price of each budget, at the shares of the last round,
-// and returns its new shares. Put those in force before sending this round's
-// messages. Until ready the cell must not spend: it may have lent everything in an earlier life.
-func (s *Sharer) Round(now time.Duration, prices []float64) (shares []float64, ready bool) {
-	if s.stamp.Round++; s.stamp.Round == 1 {
-		s.started = now
-	}
-	if s.ready {
-		s.priced++
-		for b, price := range prices {
-			s.worth[b] += (price*s.shares[b] - s.worth[b]) * max(smoothing, 1/s.priced)
-			s.prices[b] = s.worth[b] / s.shares[b]
-		}
-	}
-	s.ready = s.ready || now-s.started > s.holding() || !slices.ContainsFunc(s.edges, func(e edge) bool { return now >= e.expires })
+// and returns its new shares. Put those in force before sending this round's messages.
+func (s *Sharer) Round(now time.Duration, prices []float64) (shares []float64) {
+	s.stamp.Round++
+	copy(s.prices, prices)
 	s.sentAt[s.stamp.Round%history] = now
 	for b := range s.own {
 		s.lend(now, b)
 	}
-	return s.shares, s.ready
+	return s.shares
 }
 
 // holding is how long a lender must take an offer to be in use.
@@ -170,7 +152,7 @@ func (s *Sharer) lend(now time.Duration, b int) {
 // nextLoan is the paper's queue update (36), with a step that suits the sizes of the two shares.
 func (s *Sharer) nextLoan(e *edge, b int, loan float64) float64 {
 	ours, theirs := s.prices[b], e.heard.Prices[b]
-	if s.priced == 0 || !e.heard.Ready || ours+theirs == 0 {
+	if ours+theirs == 0 {
 		return loan
 	}
 	step := pace / float64(max(len(s.edges), e.heard.Degree)) * min(s.shares[b], e.heard.Shares[b]) * 2 * (theirs - ours) / (theirs + ours)
@@ -194,7 +176,7 @@ func (s *Sharer) held(now time.Duration, e *edge, b int) (most float64) {
 // Message returns this round's message for a neighbour, which is good until the next round.
 func (s *Sharer) Message(neighbour int) *Message {
 	e := &s.edges[neighbour]
-	e.out = Message{s.stamp, e.seen, s.priced > 0, len(s.edges), s.prices, s.shares, e.offers[s.stamp.Round%history]}
+	e.out = Message{s.stamp, e.seen, len(s.edges), s.prices, s.shares, e.offers[s.stamp.Round%history]}
 	return &e.out
 }
 
@@ -206,6 +188,3 @@ func (s *Sharer) Neighbour(now time.Duration, neighbour, budget int) (present bo
 	}
 	return true, s.held(now, e, budget) - e.heard.Loans[budget]
 }
-
-// Prices returns the cell's smoothed price of each budget. The caller must not change them.
-func (s *Sharer) Prices() []float64 { return s.prices }

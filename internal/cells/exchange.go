@@ -25,8 +25,8 @@ const version = 1
 type Loop interface {
 	// Prices fills in the cell's price of each budget.
 	Prices(prices []float64) bool
-	// SetShares puts shares in force. Until ready, the cell sends nothing.
-	SetShares(shares []float64, ready bool) bool
+	// SetShares puts shares in force.
+	SetShares(shares []float64) bool
 	Note(subject, text string, warning bool)
 }
 
@@ -84,7 +84,7 @@ func newExchange(t *testbed.Testbed, loop Loop) *Exchange {
 	for _, budget := range c.Budgets {
 		promise := t.Problem.Promises[budget.Promise]
 		x.site[promise.Name], own = fmt.Sprintf("%.6g", budget.Total), append(own, promise.Limit)
-		x.shares = append(x.shares, result.Share{Name: promise.Name, Unit: t.Units[budget.Promise], Total: budget.Total})
+		x.shares = append(x.shares, result.Share{Name: promise.Name, Unit: t.Units[budget.Promise], Total: budget.Total, Share: promise.Limit})
 	}
 	x.sharer = consensus.NewSharer(own, len(c.Neighbours), c.Round, rand.Uint64())
 	return x
@@ -107,15 +107,13 @@ func (x *Exchange) Run(ctx context.Context) {
 func (x *Exchange) round(prices []float64) bool {
 	x.readInbox()
 	x.mu.Lock()
-	shares, ready := x.sharer.Round(time.Since(x.began), prices)
+	shares := x.sharer.Round(time.Since(x.began), prices)
 	for i := range x.shares {
-		if x.shares[i].Share, x.shares[i].Price = 0, x.sharer.Prices()[i]; ready {
-			x.shares[i].Share = shares[i]
-		}
+		x.shares[i].Share, x.shares[i].Price = shares[i], prices[i]
 	}
 	x.mu.Unlock()
 	// What is lent must be given up before the borrower hears of it.
-	if !x.loop.SetShares(shares, ready) {
+	if !x.loop.SetShares(shares) {
 		return false
 	}
 	for i, neighbour := range x.cell.Neighbours {
@@ -123,9 +121,7 @@ func (x *Exchange) round(prices []float64) bool {
 			x.post.send(x.subject(neighbour), data)
 		}
 	}
-	if ready {
-		x.tellChanges()
-	}
+	x.tellChanges()
 	return true
 }
 
@@ -172,8 +168,10 @@ func (x *Exchange) hear(data []byte) (fate, complaint string) {
 }
 
 func (x *Exchange) tellChanges() {
+	// Neighbours take a moment to be heard from.
+	starting := time.Since(x.began) < consensus.LeaseRounds*x.cell.Round
 	tell := func(subject string, well bool, ifWell, ifNot string) {
-		if text := map[bool]string{true: ifWell, false: ifNot}[well]; x.told[subject] != text {
+		if text := map[bool]string{true: ifWell, false: ifNot}[well]; x.told[subject] != text && (well || !starting) {
 			x.told[subject] = text
 			x.loop.Note(subject, text, !well)
 		}

@@ -26,7 +26,7 @@ func (r *Runner) joinSite() (err error) {
 	if r.exchange, err = cells.Join(t, r, *r.options.Site, r.options.Log); err != nil {
 		return err
 	}
-	r.halts.noShare, r.shares = true, make([]float64, 0, len(t.Cell.Budgets))
+	r.shares = make([]float64, 0, len(t.Cell.Budgets))
 	r.companions, r.closers = append(r.companions, r.exchange.Run), append(r.closers, r.exchange.Close)
 	return nil
 }
@@ -41,11 +41,10 @@ func (r *Runner) Prices(prices []float64) bool {
 }
 
 // SetShares implements cells.Loop.
-func (r *Runner) SetShares(shares []float64, ready bool) bool {
+func (r *Runner) SetShares(shares []float64) bool {
 	return r.loop.Do(func() {
-		r.shares, r.halts.noShare = append(r.shares[:0], shares...), !ready
+		r.shares = append(r.shares[:0], shares...)
 		r.applyShares()
-		r.applyHalts()
 	})
 }
 

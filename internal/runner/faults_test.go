@@ -21,7 +21,9 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func parse(text string) *testbed.Testbed { return testkit.Must(testbed.Parse("test.yaml", []byte(text))) }
+func parse(text string) *testbed.Testbed {
+	return testkit.Must(testbed.Parse("test.yaml", []byte(text)))
+}
 
 // witness sets what the radios really sent beside what the loop granted and booked.
 type witness struct {

@@ -71,7 +71,7 @@ type Runner struct {
 	certifier *optimum.Certifier
 	promises  []watchedPromise
 	slot      int64
-	halts     halts
+	paused    bool
 	shares    []float64
 
 	// steering lets one change through at a time.
@@ -152,10 +152,7 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 		companions.Go(func() { companion(beside) })
 	}
 	var err error
-	run := func() {
-		r.applyHalts()
-		_, err = r.loop.Run(ctx)
-	}
+	run := func() { _, err = r.loop.Run(ctx) }
 	if r.clock == nil {
 		run()
 	} else {

@@ -35,7 +35,7 @@ type linkQueue struct {
 
 // take belongs on the loop's goroutine.
 func (s *snapshot) take(r *Runner) {
-	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.halts.asked, s.queues[:0]
+	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.paused, s.queues[:0]
 	if r.loop.Summarise(&s.summary); r.bank != nil {
 		s.radios = r.bank.AppendStatus(s.radios[:0])
 	}

@@ -66,31 +66,17 @@ func (r *Runner) steered(done bool) error {
 	return nil
 }
 
-// halts are the reasons to send nothing.
-type halts struct {
-	asked, noShare bool
-	// inForce is what the loop was last told.
-	inForce bool
-}
-
 // SetPaused stops or resumes the grants.
 func (r *Runner) SetPaused(paused bool) error {
 	text := map[bool]string{true: "is paused", false: "is resumed"}[paused]
 	return r.steered(r.loop.Do(func() {
-		if r.halts.asked != paused {
-			r.halts.asked = paused
-			r.applyHalts()
-			r.note(event{subject: "the run", text: text})
+		if r.paused == paused {
+			return
 		}
-	}))
-}
-
-func (r *Runner) applyHalts() {
-	h := &r.halts
-	if paused := h.asked || h.noShare; paused != h.inForce {
-		h.inForce = paused
-		if r.loop.SetPaused(paused); r.recorder != nil {
+		if r.paused = paused; r.recorder != nil {
 			r.recorder.Pause(paused)
 		}
-	}
+		r.loop.SetPaused(paused)
+		r.note(event{subject: "the run", text: text})
+	}))
 }

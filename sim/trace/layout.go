@@ -121,7 +121,7 @@ func (l *layout) judge(rows [][][]byte, wanted []string) {
 		}
 	}
 	// A title that happens to hold the column's name explains no rows.
-	if l.merit[1] == 0 && len(rows) > 0 && l.delimiter == 0 || l.merit[1] == 0 && l.header == nil {
+	if l.merit[1] == 0 && (l.header == nil || len(rows) > 0 && l.delimiter == 0 || slices.Contains(wanted, "") && len(rows)+l.headerLine > 1) {
 		l.merit[0] = 0
 	}
 }

@@ -1,0 +1,171 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"hilctl/internal/emulate"
+	"hilctl/internal/testbed"
+	"hilctl/internal/testkit"
+	"hilctl/sim"
+)
+
+const pageURL = `page is at (http://[\d.:]+)/`
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	s := decoded[summary](newLab(t).start("demo", "--json"))
+	// Power and duty caps hold however busy the machine is.
+	if s.Slots != 2000 || len(s.Links) != 4 || s.Promises[0].State != "met" || s.Timing.Missed < 100 && s.Promises[1].State != "met" || s.Links[3].Rate == 0 {
+		t.Errorf("%+v", s)
+	}
+}
+
+func (l *lab) emulate(file string, args ...string) {
+	l.start(append([]string{"emulate", file, "--write", "live.yaml"}, args...)...).says("serving radios")
+}
+
+func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
+	t.Parallel()
+	for _, transport := range []string{"pty", "udp"} {
+		t.Run(transport, func(t *testing.T) {
+			t.Parallel()
+			l, drive := newLab(t), testkit.Shared(t, "cases/drive.yaml")
+			l.emulate(drive, "--transport", transport)
+			address := regexp.MustCompile(`(serial|udp)://[^"]+`).FindString(l.read("live.yaml"))
+			l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "sim-0", "recommended", "second-grant")
+			live, simulated := decoded[summary](l.start("run", "live.yaml", "--slots", "1000", "--json")), decoded[summary](l.start("sim", drive, "--slots", "1000", "--json"))
+			t.Logf("%.2f%% of the simulation's score, with %d slots missed", 100*live.Score/simulated.Score, live.Timing.Missed)
+			testkit.Near(t, "the ratio of the scores", live.Score/simulated.Score, 1, 0.05)
+		})
+	}
+}
+
+func TestSignalsSilenceTheRadios(t *testing.T) {
+	t.Parallel()
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGKILL} {
+		l := newLab(t)
+		var sent, lastEnd atomic.Int64
+		server, live, err := emulate.StartLive(testkit.Must(testbed.Load(l.path("t.yaml"))), emulate.Options{OnAir: func(s sim.Transmission) {
+			sent.Add(1)
+			lastEnd.Store(int64(s.Until))
+		}})
+		testkit.OK(t, err)
+		l.write("live.yaml", string(live.Text()))
+		run := l.start("run", "live.yaml", "--record", "run.rec", "--force")
+		l.until("150 grants", run.all.String, func() bool { return sent.Load() >= 150 })
+		if run.signal(signal); signal == syscall.SIGKILL {
+			run.ends(-1)
+		} else {
+			run.ends(0, "Score")
+		}
+		ended := server.Now()
+		time.Sleep(200 * time.Millisecond)
+		if testkit.OK(t, server.Close()); time.Duration(lastEnd.Load()) > ended+2*live.Problem.Slot {
+			t.Errorf("%v: a radio sent %v after the end", signal, time.Duration(lastEnd.Load())-ended)
+		}
+		if r := decoded[replayed](l.start("replay", "run.rec", "--json")); r.Mismatches > 0 || r.Slots < sent.Load()-100 {
+			t.Errorf("%v: the record has %+v, after %d grants", signal, r, sent.Load())
+		}
+	}
+}
+
+func ask(t *testing.T, method, url, token, body string) string {
+	request := testkit.Must(http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body)))
+	request.Header.Set("Authorization", "Bearer "+token)
+	response := testkit.Must(http.DefaultClient.Do(request))
+	defer func() { _ = response.Body.Close() }()
+	return fmt.Sprintf("%d %s", response.StatusCode, testkit.Must(io.ReadAll(response.Body)))
+}
+
+func TestAServiceIsSteeredAndFeedsItsWatchdog(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	systemd := testkit.Must(net.ListenPacket("unixgram", l.path("s")))
+	defer func() { _ = systemd.Close() }()
+	l.env = []string{"NOTIFY_SOCKET=" + l.path("s"), "WATCHDOG_USEC=1000000"}
+	run := l.start("run", "t.yaml", "--listen", "0", "--token-file", "token", "--record", ".", "--state", "state.json")
+	url, message := run.says(pageURL), make([]byte, 100)
+	testkit.OK(t, systemd.SetDeadline(time.Now().Add(30*time.Second)))
+	for _, want := range []string{"READY=1", "WATCHDOG=1"} {
+		if n, _, err := systemd.ReadFrom(message); string(message[:n]) != want {
+			t.Fatalf("got %q, want %q: %v", message[:n], want, err)
+		}
+	}
+	token := strings.TrimSpace(l.read("token"))
+	testkit.Contains(t, ask(t, "POST", url+"/api/edit", token, `{"promises": {"c.min_rate": "0.8Mbps"}}`), "200", `"limit":800000`)
+	l.write("t.yaml", strings.Replace(testkit.Testbed, "20%", "20", 1))
+	run.signal(syscall.SIGHUP).says(`(?s)goes on as it was.*t.yaml:14`)
+	l.write("t.yaml", strings.Replace(testkit.Testbed, "20%", "15%", 1))
+	run.signal(syscall.SIGHUP).says("read again")
+	l.start("status", url).ends(0, "<= 15%", ">= 700kbps", "c.min_rate = 0.8Mbps")
+	if strings.Contains(run.signal(syscall.SIGTERM).ends(0).all.String(), token) || !strings.HasPrefix(url, "http://127.0.0.1:") {
+		t.Errorf("the token was logged, or %s is not on loopback", url)
+	}
+	l.start("status", url).ends(1, "no run answers")
+}
+
+func (p *process) peakMegabytes() float64 {
+	status := testkit.Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)))
+	return testkit.Must(strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 64)) * 1024 / 1e6
+}
+
+func eightLinks() string {
+	text := testkit.Testbed
+	for i := range 5 {
+		text += fmt.Sprintf("  - {name: l%d, max_avg_power: 6mW, sim: {fading: rayleigh, snr: %ddB}}\n", i, 12+2*i)
+	}
+	return strings.Replace(text, "0.7Mbps", "0.4Mbps", 1)
+}
+
+func TestMemoryIsSmallAndFlatOverTenMillionSlots(t *testing.T) {
+	testkit.Long(t)
+	l := newLab(t)
+	l.write("t.yaml", eightLinks())
+	run := l.start("sim", "t.yaml", "--slots", "1000000000", "--listen", "0", "--record", "run.rec", "--record-limit", "50MB")
+	url, early := run.says(pageURL), 0.0
+	for slots := 0; slots < 10_000_000; time.Sleep(100 * time.Millisecond) {
+		ask(t, "GET", url+"/metrics", "", "")
+		slots = testkit.Must(strconv.Atoi(regexp.MustCompile(`"slots":(\d+)`).FindStringSubmatch(ask(t, "GET", url+"/api/status", "", ""))[1]))
+		if slots < 3_000_000 {
+			early = run.peakMegabytes()
+		}
+	}
+	late := run.peakMegabytes()
+	if t.Logf("%.1f MB resident by 3 million slots, %.1f MB by 10", early, late); late > 40 || late > early+3 {
+		t.Error("want at most 40 MB, and flat")
+	}
+}
+
+func TestTheReportsMemoryIsFlat(t *testing.T) {
+	testkit.Long(t)
+	l := newLab(t)
+	megabytes := func(slots string) float64 {
+		l.start("sim", "t.yaml", "--slots", slots, "--record", "run.rec", "--force").ends(0)
+		report, peak := l.start("report", "run.rec"), 0.0
+		// The kernel's own peak would include this test's memory from before the exec.
+		for ; report.all.String() == ""; time.Sleep(2 * time.Millisecond) {
+			if status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", report.cmd.Process.Pid)); len(status) > 0 {
+				peak = max(peak, testkit.Must(strconv.ParseFloat(strings.Fields(string(status))[1], 64))*float64(os.Getpagesize())/1e6)
+			}
+		}
+		report.ends(0)
+		return peak
+	}
+	short, long := megabytes("100000"), megabytes("1000000")
+	if t.Logf("%.1f MB, and %.1f MB for ten times the slots", short, long); long > short+8 {
+		t.Error("it grows")
+	}
+}

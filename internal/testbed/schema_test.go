@@ -1,0 +1,106 @@
+package testbed
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/goccy/go-yaml"
+	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"hilctl/control/policy"
+	"hilctl/internal/testkit"
+	"hilctl/phy"
+	"hilctl/sim"
+	"hilctl/sim/trace"
+)
+
+const schemaPath = "../../docs/testbed.schema.json"
+
+func document(path string) (doc any) {
+	_ = json.Unmarshal(testkit.Must(yaml.YAMLToJSON(testkit.Must(os.ReadFile(path)))), &doc) // it has just been written as JSON
+	return doc
+}
+
+func TestTheSchemaAcceptsOurFilesAndTheReferenceCases(t *testing.T) {
+	schema := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath))
+	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../../shared/cases/*.yaml"} {
+		for _, path := range testkit.Must(filepath.Glob(pattern)) {
+			testkit.Must(Load(path))
+			if err := schema.Validate(document(path)); err != nil {
+				t.Errorf("%s: %v", path, err)
+			}
+		}
+	}
+}
+
+func eachObject(value any, visit func(map[string]any)) {
+	switch v := value.(type) {
+	case map[string]any:
+		visit(v)
+		for _, key := range slices.Sorted(maps.Keys(v)) {
+			// The keys of these are the user's own.
+			if key != "where" && key != "sum" && key != "settings" {
+				eachObject(v[key], visit)
+			}
+		}
+	case []any:
+		for _, item := range v {
+			eachObject(item, visit)
+		}
+	}
+}
+
+func TestTheSchemaAgreesWithTheLoader(t *testing.T) {
+	schema, doc := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath)), document("testdata/v1.yaml")
+	judge := func(what string, bothRefuse bool) {
+		_, loader := Parse("testdata/v1.yaml", testkit.Must(json.Marshal(doc)))
+		if editor := schema.Validate(doc); loader == nil && editor != nil || bothRefuse && (loader == nil || editor == nil) {
+			t.Errorf("with %s the loader says %v, and the schema %v", what, loader, editor)
+		}
+	}
+	quantity := regexp.MustCompile(`^-?[\d.]+[a-zA-Z%]+$`)
+	eachObject(doc, func(object map[string]any) {
+		object["unheard_of"] = 1
+		judge("an unknown key", true)
+		delete(object, "unheard_of")
+		for _, key := range slices.Sorted(maps.Keys(object)) {
+			value := object[key]
+			delete(object, key)
+			judge("no "+key, false)
+			if text, _ := value.(string); quantity.MatchString(text) {
+				object[key] = 5
+				judge("no unit on "+key, true)
+			}
+			object[key] = [][]any{{nil}}
+			judge("a nested list for "+key, true)
+			object[key] = value
+		}
+	})
+}
+
+func TestTheSchemaAndTheManualHaveEveryKeyAndChoice(t *testing.T) {
+	words := slices.Concat(policy.Names(), phy.BuiltinTables(), trace.Kinds, trace.GapRules, trace.Separators)
+	for _, kind := range sim.FaultKinds() {
+		words = append(words, string(kind))
+	}
+	for _, path := range testkit.Must(filepath.Glob("*.go")) {
+		for _, key := range regexp.MustCompile(`\.key\("(\w+)"\)`).FindAllSubmatch(testkit.Must(os.ReadFile(path)), -1) {
+			words = append(words, string(key[1]))
+		}
+	}
+	schema, manual := string(testkit.Must(os.ReadFile(schemaPath))), ""
+	for _, page := range []string{"testbed", "traces", "cells", "algorithm"} {
+		manual += string(testkit.Must(os.ReadFile("../../docs/" + page + ".md")))
+	}
+	for _, word := range words {
+		if !strings.Contains(schema, `"`+word+`"`) || !regexp.MustCompile("[`{ ]"+word+"[`:]").MatchString(manual) {
+			t.Errorf("%s is not in both", word)
+		}
+	}
+}
