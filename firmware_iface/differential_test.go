@@ -50,15 +50,17 @@ func (h *host) request() []byte {
 	h.now += 100 * h.pick(8)
 	frame := decodeAll(encode(uint16(h.pick(256)<<4), h.message()))[0]
 	damage := h.pick(32)
-	switch {
-	case damage == 1:
+	switch damage {
+	case 1:
 		frame.Version = uint8(h.pick(3))
-	case damage == 2:
+	case 2:
 		frame.Payload = frame.Payload[:h.pick(len(frame.Payload)+1)]
-	case damage == 3:
+	case 3:
 		frame.Payload = append(frame.Payload, bytes.Repeat([]byte{byte(h.pick(2))}, int(5*h.pick(256)))...)
-	case damage < 8 && damage > 0 && len(frame.Payload) > 0:
-		frame.Payload[h.pick(len(frame.Payload))] = byte(h.pick(256))
+	case 4, 5, 6, 7:
+		if len(frame.Payload) > 0 {
+			frame.Payload[h.pick(len(frame.Payload))] = byte(h.pick(256))
+		}
 	}
 	data := new(wire.Encoder).AppendFrame(nil, frame)
 	if damage == 8 {

@@ -13,7 +13,9 @@ import (
 	"hilctl/internal/testkit"
 )
 
-func encode(sequence uint16, m wire.Message) []byte { return new(wire.Encoder).Append(nil, sequence, m) }
+func encode(sequence uint16, m wire.Message) []byte {
+	return new(wire.Encoder).Append(nil, sequence, m)
+}
 
 func decodeAll(data []byte) (frames []wire.Frame) {
 	for decoder := new(wire.Decoder); len(data) > 0; {

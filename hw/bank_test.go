@@ -24,7 +24,9 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func parse(text string) *testbed.Testbed { return testkit.Must(testbed.Parse("test.yaml", []byte(text))) }
+func parse(text string) *testbed.Testbed {
+	return testkit.Must(testbed.Parse("test.yaml", []byte(text)))
+}
 
 // serve starts emulated radios, and returns the testbed with their addresses.
 func serve(t testing.TB, text string, o emulate.Options) *testbed.Testbed {

@@ -75,6 +75,12 @@ const spiTransfer, spiLag = 32, 2
 // CheckBusTime reports a wire that is too slow for the slot. The budget is as in control.Config.
 func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) error {
 	budget = control.SearchTime(p.Slot, budget)
+	pollTime := control.PollTime(p.Slot, budget)
+	// Only a medium with several senders makes a search use its budget. One channel takes microseconds.
+	search := budget
+	if p.MaxGrants() == 1 {
+		search = min(budget, 200*time.Microsecond)
+	}
 	// Radios on one SPI bus take turns.
 	exchanges, grants := map[string]time.Duration{}, map[string]time.Duration{}
 	for _, r := range radios {
@@ -88,7 +94,7 @@ func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) erro
 			speed = "speed"
 		}
 		exchange, grant = exchange+exchanges[bus], grant+grants[bus]
-		if exchanges[bus], grants[bus] = exchange, grant; exchange > control.PollTime(p.Slot, budget) || exchange+budget+grant > p.Slot {
+		if exchanges[bus], grants[bus] = exchange, grant; exchange > pollTime || exchange+search+grant > p.Slot {
 			needed := max(exchange*4/3, exchange+grant)
 			return fmt.Errorf("%s needs %v of each %v slot for its bytes at %d bit/s, beside the budget of %v: raise the %s, or lengthen the slot to %v or more",
 				bus, (exchange + grant).Round(10*time.Microsecond), p.Slot, r.Address.Speed, budget, speed,

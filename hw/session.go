@@ -29,6 +29,8 @@ const (
 	longestIdentity = 320
 	// missesUntilAway is how many polls in a row go unanswered before a radio is reported away.
 	missesUntilAway = 8
+	// misreadQuiet is how long readings must be sound before impossible ones are news again.
+	misreadQuiet = time.Minute
 )
 
 // session is the host's side of the protocol with one radio. It never waits:
@@ -50,15 +52,16 @@ type session struct {
 	refusal   error  // why the radio may not be used, if it may not
 	refused   []byte // the message that gave that reason
 
-	identity wire.Identity
-	name     []byte // that the radio must give, once known
-	settings wire.Configure
-	rates    []uint8         // the radio's index for each of the problem's rates
-	powers   []wire.Centibel // by the problem's index
-	byteTime time.Duration
-	timebase timebase
-	accounts accounts
-	status   Status
+	identity  wire.Identity
+	name      []byte // that the radio must give, once known
+	settings  wire.Configure
+	rates     []uint8         // the radio's index for each of the problem's rates
+	powers    []wire.Centibel // by the problem's index
+	byteTime  time.Duration
+	timebase  timebase
+	accounts  accounts
+	misreadAt time.Duration
+	status    Status
 
 	slot     int64 // being polled, or -1 outside a slot
 	reported bool  // in that slot
@@ -272,7 +275,13 @@ func (s *session) takeReport(f *wire.Frame, now time.Duration, reports []control
 	s.awaited, s.reported, s.misses = 0, true, 0
 	// The delimiters at the ends may overlap the radio's own work.
 	s.timebase.observe(s.report.Clock, s.askedAt, now, s.byteTime*time.Duration(len(s.outgoing)-1), s.byteTime*time.Duration(len(f.Payload)+9))
-	s.accounts.read(s.report, s.slot, s.Links, reports, &s.status)
+	impossible := s.status.ImpossibleReadings
+	if s.accounts.read(s.report, s.slot, s.Links, reports, &s.status); s.status.ImpossibleReadings > impossible {
+		if impossible == 0 || now-s.misreadAt > misreadQuiet {
+			s.tell(Event{Radio: s.index, Kind: Misreading})
+		}
+		s.misreadAt = now
+	}
 	if !s.inService {
 		s.inService = true
 		s.tell(Event{Radio: s.index, Kind: InService})

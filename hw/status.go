@@ -42,6 +42,7 @@ const (
 	Unplugged
 	Restarted
 	Refused
+	Misreading
 )
 
 func (k EventKind) String() string {
@@ -51,5 +52,6 @@ func (k EventKind) String() string {
 		"is unplugged: it will be reopened when it returns",
 		"has restarted: shaking hands again",
 		"is refused",
+		"reports SNRs or counters that cannot be true, which are ignored: try hilctl probe --conformance",
 	}[k]
 }

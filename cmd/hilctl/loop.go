@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -81,6 +82,10 @@ func (f *loopFlags) runFile(cmd *cobra.Command, args []string) error {
 func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) error {
 	if err := f.checkRecord(); err != nil {
 		return err
+	}
+	// The heap is nearly all buffers that last the whole run. By default garbage could grow as large again.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
 	}
 	hangups := make(chan os.Signal, 1)
 	if f.reloads {

@@ -78,3 +78,23 @@ func TestGNURadioFlowgraph(t *testing.T) {
 	l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "second-grant")
 	l.staysSilent(func() string { return string(testkit.Must(json.Marshal(counts()))) })
 }
+
+func TestGNURadioCompanionBuildsTheBlock(t *testing.T) {
+	testkit.Long(t)
+	l, folder := newLab(t), testkit.Path("firmware_iface/gnuradio")
+	l.env = []string{"PYTHONPATH=" + folder, "GRC_BLOCKS_PATH=" + folder, "HOME=" + l.folder}
+	l.startProgram(testkit.Python(t, "gnuradio.grc.core", "gnuradio"), "-B", "-c", `
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(name="test", prefs=gr.prefs(), version=gr.version(), version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
+platform.build_library()
+graph = platform.make_flow_graph()
+block = graph.new_block("hilctl_radio")
+block.params["id"].set_value("radio")
+block.params["port"].set_value("0")
+graph.rewrite()
+block.validate()
+assert block.is_valid(), block.get_error_messages()
+exec(block.templates.render("imports"))
+print(eval(block.templates.render("make")).address)`).ends(0, "udp://127.0.0.1:")
+}

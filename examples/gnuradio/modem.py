@@ -136,5 +136,5 @@ class Receiver(gr.sync_block):  # type: ignore[misc]
                    delivered_bits=delivered)
 
     def _tell(self, port: str, **fields: float) -> None:
-        self.message_port_pub(
-            pmt.intern(port), pmt.to_pmt({"link": self._link, **fields}))
+        fields["link"] = self._link
+        self.message_port_pub(pmt.intern(port), pmt.to_pmt(fields))

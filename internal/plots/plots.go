@@ -138,7 +138,8 @@ func (c *Chart) Bars(bars []Bar) {
 	}{}
 	for i, b := range bars {
 		row := len(bars) - 1 - i
-		names[row] = shorten(b.Name, 36)
+		// The spaces leave room for a wider font, as the legend does.
+		names[row] = shorten(b.Name, 36) + strings.Repeat(" ", min(len(b.Name), 36)/3)
 		bar, err := plotter.NewBarChart(plotter.Values{b.Value}, vg.Length(min(12, 130/float64(len(bars)))))
 		if err != nil {
 			continue // a value that is no number gets no bar
@@ -176,7 +177,8 @@ func (c *Chart) draw(canvas draw.Canvas) {
 	}
 	var width vg.Length
 	for _, name := range c.names {
-		width = max(width, c.legend.TextStyle.Width(name)+c.legend.ThumbnailWidth+14)
+		// An SVG may be shown in a wider font than it was laid out in.
+		width = max(width, 1.25*c.legend.TextStyle.Width(name)+c.legend.ThumbnailWidth+14)
 	}
 	c.plot.Draw(draw.Crop(canvas, 0, -width, 0, 0))
 	c.legend.Draw(draw.Crop(canvas, canvas.Size().X-width+8, 0, 0, -18))
@@ -191,12 +193,14 @@ func Render(format string, columns int, width, height float64, charts ...*Chart)
 	}
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
-	whole.Fill(whole.Rectangle.Path())
+	whole.Fill(whole.Path())
 	for i, c := range charts {
 		c.draw(tiles.At(whole, i%columns, i/columns))
 	}
 	var out bytes.Buffer
-	_, err = canvas.WriteTo(&out)
+	if _, err = canvas.WriteTo(&out); format == "svg" {
+		return bytes.ReplaceAll(out.Bytes(), []byte(`"font-family:Liberation Serif;`), []byte(`"font-family:Liberation Serif,Times New Roman,Times,serif;`)), err
+	}
 	return out.Bytes(), err
 }
 

@@ -67,6 +67,9 @@ func Start(o Options, h Header, loop *control.Loop, p *control.Problem, testbed 
 	const spare = 64 << 10
 	size := spare + 2*(r.reserve+len(testbed)) + 12*loop.CheckpointSize()
 	count := min(max(poolBytes/size, fewestBuffers), mostBuffers)
+	if r.waits {
+		count = 1
+	}
 	r.free, r.full = make(chan *buffer, count), make(chan *buffer, count)
 	for range count {
 		r.free <- &buffer{data: make([]byte, 0, size)}

@@ -159,13 +159,13 @@ func TestHealthyLinksKeepTheirPromisesAndAreNotStarvedLater(t *testing.T) {
 }
 
 func TestTheLoopKeepsItsPaceWithEveryRadioGone(t *testing.T) {
-	text := testkit.Testbed + "faults: [{link: a, kind: unplug, at: 1s}, {link: b, kind: stall, at: 1s}, {link: c, kind: freeze, at: 1s}]\n"
+	text := testkit.Testbed + "faults: [{link: a, kind: unplug, at: 1s}, {link: b, kind: impossible, at: 500ms}, {link: b, kind: stall, at: 1s}, {link: c, kind: freeze, at: 1s}]\n"
 	r := testkit.Must(Prepare(t.Context(), parse(text), Options{Virtual: true, Slots: 5000, Log: zap.NewNop()}))
 	res := testkit.Must(r.Run(t.Context()))
 	if took := r.config.Clock.Now(); res.Timing.MissedSlots > 0 || took > 51*time.Second || slices.ContainsFunc(res.Radios, func(r result.Radio) bool { return r.InService }) {
 		t.Errorf("it took %v\n%v", took, res)
 	}
-	if events := fmt.Sprint(r.journal.events()); strings.Count(events, "does not answer") != 2 || strings.Count(events, "unplugged") != 1 {
+	if events := fmt.Sprint(r.journal.events()); strings.Count(events, "does not answer") != 2 || strings.Count(events, "unplugged") != 1 || strings.Count(events, "cannot be true") != 1 {
 		t.Error(events)
 	}
 }

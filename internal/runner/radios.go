@@ -64,11 +64,11 @@ func (r *Runner) attachReal(ctx context.Context) error {
 	if len(radios) == 0 {
 		return nil
 	}
-	if err := hw.CheckBusTime(t.Problem, t.Budget, radios); err != nil {
-		return err
-	}
 	ports, err := r.openPorts(radios)
-	if err != nil {
+	if err := errors.Join(err, hw.CheckBusTime(t.Problem, t.Budget, radios)); err != nil {
+		for _, port := range ports {
+			err = errors.Join(err, port.Close())
+		}
 		return err
 	}
 	err = r.greet(ctx, radios, ports, greetingPatience)
@@ -108,7 +108,7 @@ func (r *Runner) greet(ctx context.Context, radios []hw.Radio, ports []hw.Port, 
 	return nil
 }
 
-// openPorts reports every port that cannot be opened, not only the first.
+// openPorts returns the ports that it could open, and an error for each of the others.
 func (r *Runner) openPorts(radios []hw.Radio) ([]hw.Port, error) {
 	var ports []hw.Port
 	var errs []error
@@ -123,13 +123,7 @@ func (r *Runner) openPorts(radios []hw.Radio) ([]hw.Port, error) {
 		}
 		ports = append(ports, hw.Redial(port, open))
 	}
-	if len(errs) == 0 {
-		return ports, nil
-	}
-	for _, port := range ports {
-		errs = append(errs, port.Close())
-	}
-	return nil, errors.Join(errs...)
+	return ports, errors.Join(errs...)
 }
 
 func checkAnyAnswered(radios []hw.Status) error {

@@ -146,7 +146,7 @@ func within[T cmp.Ordered](f field, parse func(string) (T, error), low, high T) 
 		f.fail("%v", err)
 		return zero
 	}
-	if !(value >= low && value <= high) {
+	if value < low || value > high {
 		f.fail("%s is out of range: give %v to %v", text, low, high)
 		return zero
 	}
