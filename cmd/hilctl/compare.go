@@ -37,6 +37,7 @@ func newCompareCommand() *cobra.Command {
 		if i := slices.IndexFunc(o.Policies, func(name string) bool { return !slices.Contains(policy.Names(), name) }); i >= 0 || len(o.Policies) == 0 {
 			return fmt.Errorf("--policies %s is no list of policies: choose from %s", strings.Join(o.Policies, ","), strings.Join(policy.Names(), ", "))
 		}
+		o.Policies = distinct(o.Policies)
 		_, err = t.Simulation(true)
 		if err := errors.Join(err, checkOutput(t, csv), checkPlot(t, plot)); err != nil {
 			return err
@@ -59,4 +60,13 @@ func newCompareCommand() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+func distinct(names []string) (kept []string) {
+	for _, name := range names {
+		if !slices.Contains(kept, name) {
+			kept = append(kept, name)
+		}
+	}
+	return kept
 }

@@ -2,6 +2,7 @@
 package compare
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -64,7 +65,9 @@ type Row struct {
 	// Met counts the promises that were met on every seed.
 	Met int `json:"promises_met"`
 
-	capMiss float64
+	powerMiss float64
+	// floorsMet is the part of Met that silence would not keep.
+	floorsMet int
 }
 
 // Result is the comparison.
@@ -73,9 +76,11 @@ type Result struct {
 	Seeds    int   `json:"seeds"`
 	Promises int   `json:"promises"`
 	// Optimum is nil if the promises cannot be kept.
-	Optimum  *Row     `json:"optimum"`
-	Policies []Row    `json:"policies"`
-	Notes    []string `json:"notes"`
+	Optimum  *Row  `json:"optimum"`
+	Policies []Row `json:"policies"`
+	// Unbudgeted has the policies of fixed power again, at the power of their best score, where that is another.
+	Unbudgeted []Row    `json:"unbudgeted"`
+	Notes      []string `json:"notes"`
 
 	problem *control.Problem
 }
@@ -165,7 +170,7 @@ func (e *entry) run(ctx context.Context, t *testbed.Testbed, links []sim.Link, s
 }
 
 func gather(p *control.Problem, all []*entry, optima []*optimum.Result, o Options) *Result {
-	r, best := &Result{Slots: o.Slots, Seeds: o.Seeds, Promises: len(p.Promises), Notes: []string{}, problem: p}, &entry{name: "optimum"}
+	r, best := &Result{Slots: o.Slots, Seeds: o.Seeds, Promises: len(p.Promises), Unbudgeted: []Row{}, Notes: []string{}, problem: p}, &entry{name: "optimum"}
 	for _, found := range optima {
 		if found.Feasible {
 			best.runs = append(best.runs, control.Summary{Score: found.Score, Links: found.Usage})
@@ -176,12 +181,16 @@ func gather(p *control.Problem, all []*entry, optima []*optimum.Result, o Option
 	} else {
 		best.runs, r.Notes = nil, append(r.Notes, "There is no optimum, since the promises cannot be kept on every channel drawn: hilctl optimum says why.")
 	}
-	for _, e := range all {
-		row := e.row(p, best.runs)
-		if at := slices.IndexFunc(r.Policies, func(r Row) bool { return r.Policy == e.name }); at < 0 {
-			r.Policies = append(r.Policies, row)
-		} else if row.betterPower(r.Policies[at]) {
-			r.Policies[at] = row
+	for _, name := range o.Policies {
+		var rows []Row
+		for _, e := range all {
+			if e.name == name {
+				rows = append(rows, e.row(p, best.runs))
+			}
+		}
+		within, highest := slices.MaxFunc(rows, byPromises), slices.MaxFunc(rows, byScore)
+		if r.Policies = append(r.Policies, within); highest.PowerDBm != within.PowerDBm {
+			r.Unbudgeted = append(r.Unbudgeted, highest)
 		}
 	}
 	if p.Medium.Concurrent {
@@ -190,15 +199,13 @@ func gather(p *control.Problem, all []*entry, optima []*optimum.Result, o Option
 	return r
 }
 
-// betterPower prefers a power that keeps the caps, then more promises met, then the higher score.
-func (r Row) betterPower(than Row) bool {
-	switch {
-	case max(r.capMiss, than.capMiss) > control.Tolerance:
-		return r.capMiss < than.capMiss
-	case r.Met != than.Met:
-		return r.Met > than.Met
-	}
-	return r.Score.Mean > than.Score.Mean || r.Score.Mean == than.Score.Mean && r.Total.Mean > than.Total.Mean
+// byPromises prefers a power that keeps the power budgets, then more floors met, then the higher score.
+func byPromises(a, b Row) int {
+	return cmp.Or(cmp.Compare(max(b.powerMiss, control.Tolerance), max(a.powerMiss, control.Tolerance)), cmp.Compare(a.floorsMet, b.floorsMet), byScore(a, b))
+}
+
+func byScore(a, b Row) int {
+	return cmp.Or(cmp.Compare(a.Score.Mean, b.Score.Mean), cmp.Compare(a.Total.Mean, b.Total.Mean))
 }
 
 func (e *entry) row(p *control.Problem, best []control.Summary) Row {
@@ -213,14 +220,19 @@ func (e *entry) row(p *control.Problem, best []control.Summary) Row {
 			if worst = max(worst, promise.Miss); promise.State != control.Met {
 				broken[i] = true
 			}
-			if p.Promises[i].KeptBySilence() {
-				row.capMiss = max(row.capMiss, promise.Miss)
+			if p.Promises[i].KeptBySilence() && slices.ContainsFunc(p.Promises[i].Terms, func(t control.Term) bool { return t.Per.Power != 0 }) {
+				row.powerMiss = max(row.powerMiss, promise.Miss)
 			}
 		}
 		if best != nil && best[seed].Score > 0 {
 			share = run.Score / best[seed].Score
 		}
 		scores, shares, totals, misses = append(scores, run.Score), append(shares, share), append(totals, total), append(misses, worst)
+	}
+	for i, promise := range p.Promises {
+		if !broken[i] && !promise.KeptBySilence() {
+			row.floorsMet++
+		}
 	}
 	row.Score, row.OfOptimum, row.Total, row.WorstMiss, row.Met = estimate(scores), estimate(shares), estimate(totals), estimate(misses), len(p.Promises)-len(broken)
 	return row

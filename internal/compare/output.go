@@ -2,6 +2,7 @@ package compare
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,11 +11,22 @@ import (
 	"hilctl/phy"
 )
 
+// policyRows puts each policy's two powers next to each other.
+func (r *Result) policyRows() (rows []Row) {
+	for _, row := range r.Policies {
+		rows = append(rows, row)
+		if i := slices.IndexFunc(r.Unbudgeted, func(u Row) bool { return u.Policy == row.Policy }); i >= 0 {
+			rows = append(rows, r.Unbudgeted[i])
+		}
+	}
+	return rows
+}
+
 func (r *Result) rows() []Row {
 	if r.Optimum == nil {
-		return r.Policies
+		return r.policyRows()
 	}
-	return append([]Row{*r.Optimum}, r.Policies...)
+	return append([]Row{*r.Optimum}, r.policyRows()...)
 }
 
 func (e Estimate) percent() string {
@@ -36,7 +48,8 @@ func (r *Result) String() string {
 		t.Add(row.Policy, power, result.Score(r.problem, float64(row.Score.Mean)), row.OfOptimum.percent(), phy.BitRate(row.Total.Mean),
 			fmt.Sprintf("%d of %d", row.Met, r.Promises), row.WorstMiss.percent())
 	}
-	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals. A fixed power is the best that keeps the budgets.", r.Seeds, r.Slots)
+	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals.\n"+
+		"A policy of fixed power has the best that keeps the power budgets, and then that of its best score.", r.Seeds, r.Slots)
 	return t.String() + "\n" + strings.Join(append([]string{method}, r.Notes...), "\n") + "\n"
 }
 
@@ -63,7 +76,7 @@ func (r *Result) CSV() []byte {
 func (r *Result) Plot(path string) error {
 	var scores, misses []plots.Bar
 	label := "Score (% of the optimum)"
-	for _, row := range r.Policies {
+	for _, row := range r.policyRows() {
 		name, score, times := row.Policy, row.OfOptimum, result.Number(100)
 		if row.PowerDBm != nil {
 			name += " at " + row.PowerDBm.String()

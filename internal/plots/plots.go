@@ -139,7 +139,7 @@ func (c *Chart) Bars(bars []Bar) {
 	for i, b := range bars {
 		row := len(bars) - 1 - i
 		// The spaces leave room for a wider font, as the legend does.
-		names[row] = shorten(b.Name, 36) + strings.Repeat(" ", min(len(b.Name), 36)/3)
+		names[row] = shorten(b.Name, 36) + "    "
 		bar, err := plotter.NewBarChart(plotter.Values{b.Value}, vg.Length(min(12, 130/float64(len(bars)))))
 		if err != nil {
 			continue // a value that is no number gets no bar

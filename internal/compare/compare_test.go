@@ -1,0 +1,27 @@
+package compare
+
+import (
+	"math"
+	"testing"
+
+	"hilctl/internal/testbed"
+	"hilctl/internal/testkit"
+)
+
+func TestConfidenceIntervalIsStudents(t *testing.T) {
+	// With two degrees of freedom, the tables give t = 4.303.
+	testkit.Near(t, "the half-width", float64(estimate([]float64{1, 2, 3}).CI95), 4.303/math.Sqrt(3), 0.001)
+}
+
+func TestPeersGetTheirBestPowersAndAreShownWhereTheyWin(t *testing.T) {
+	bed := testkit.Must(testbed.Parse("t.yaml", []byte(testkit.Testbed)))
+	r := testkit.Must(Run(t.Context(), bed, Options{Policies: []string{"pdfw", "proportional-fair"}, Slots: 5000, Seeds: 3, Done: func() {}}))
+	ours, within, unbudgeted := r.Policies[0], r.Policies[1], r.Unbudgeted[0]
+	// Link a sends in under half of the slots, so 10 dBm is the most that keeps its 5 mW.
+	if *within.PowerDBm != 10 || *unbudgeted.PowerDBm != 20 || unbudgeted.Score.Mean < ours.Score.Mean || unbudgeted.Met == 3 {
+		t.Error(r)
+	}
+	if ours.Met != 3 || ours.OfOptimum.Mean < 0.98 || ours.OfOptimum.Mean > 1 || !(ours.Score.CI95 > 0) {
+		t.Error(r)
+	}
+}
