@@ -63,9 +63,10 @@ func (h *host) request() []byte {
 		}
 	}
 	data := new(wire.Encoder).AppendFrame(nil, frame)
-	if damage == 8 {
+	switch damage {
+	case 8:
 		data[h.pick(len(data)-1)] = byte(h.pick(256))
-	} else if damage == 9 {
+	case 9:
 		data = append(bytes.Clone(h.choices[:min(int(h.pick(256)), len(h.choices))]), 0)
 	}
 	return data
