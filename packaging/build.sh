@@ -13,7 +13,8 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 cd "$root"
 export CGO_ENABLED=0
-GOBIN=$stage go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+# nfpm runs for a moment, so it is not worth optimising.
+GOBIN=$stage go install '-gcflags=github.com/...=-N -l -dwarf=false' -ldflags=-s github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 go build -trimpath -o "$stage/native" ./cmd/hilctl
 "$stage/native" manual | gzip -9n > "$stage/hilctl.1.gz"
 "$stage/native" init "$stage/testbed.yaml" 2> /dev/null
