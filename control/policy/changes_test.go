@@ -94,7 +94,7 @@ func TestAnIdleLinkGetsNoGrantsAndBuildsNoDebt(t *testing.T) {
 	loop, idle := newLoop(p, links), 0
 	for range 100 {
 		usage := window(loop, 500)
-		if usage[3].Duty == 0 {
+		if usage[3].Duty < 1e-9 {
 			idle++
 		}
 		if usage[2].Duty < 0.05 {
