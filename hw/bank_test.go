@@ -60,7 +60,7 @@ func TestTheSlotPathAllocatesNothing(t *testing.T) {
 	live := serve(t, strings.Replace(testkit.Testbed, "10ms", "5ms", 1), emulate.Options{})
 	radios := hw.Group(live.Radios)
 	loop, _ := newLoop(t, live.Problem, radios, open(radios), 0)
-	if n := testing.AllocsPerRun(1, func() {
+	if n := testkit.Allocations(func() {
 		for range 100 {
 			testkit.OK(t, loop.Step())
 		}

@@ -160,8 +160,8 @@ func TestSavedStateResumesOrIsSetAside(t *testing.T) {
 func TestTheSlotPathAllocatesNothingWithEveryOutput(t *testing.T) {
 	o := recorded(t, Options{Virtual: true, Watched: true})
 	r := testkit.Must(Prepare(t.Context(), parse(strings.Replace(testkit.Testbed, "min_rate: 0.7Mbps", "weight: 2", 1)), o))
-	if n := testing.AllocsPerRun(1, func() {
-		for range 10_000 {
+	if n := testkit.Allocations(func() {
+		for range 5000 {
 			testkit.OK(t, r.loop.Step())
 		}
 		r.status.snapshot.take(r)

@@ -126,6 +126,16 @@ func Near[T ~float64](t testing.TB, what string, got, want, tolerance T) {
 	}
 }
 
+// Allocations returns the fewest that work makes in several tries. The count is of the whole
+// process, so other goroutines can add a few, but one of work's own shows in every try.
+func Allocations(work func()) float64 {
+	fewest := math.Inf(1)
+	for try := 0; try < 8 && fewest > 0; try++ {
+		fewest = min(fewest, testing.AllocsPerRun(1, work))
+	}
+	return fewest
+}
+
 // Write puts a file in a folder, and returns its path.
 func Write(t testing.TB, folder, name, text string) string {
 	t.Helper()
