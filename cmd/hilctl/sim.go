@@ -38,10 +38,6 @@ func addFaultsFlag(cmd *cobra.Command, during string) func(t *testbed.Testbed, s
 	var count int64
 	addFlag(cmd, &count, "random-faults", "strike the radios with `N` faults during "+during+", drawn from the seed", wholeNumber(0, 1000))
 	return func(t *testbed.Testbed, seed uint64, within time.Duration) []sim.Fault {
-		links := make([]int, len(t.Problem.Links))
-		for i := range links {
-			links[i] = i
-		}
-		return sim.RandomFaults(seed, int(count), links, t.Problem.Slot, within)
+		return sim.RandomFaults(seed, int(count), t.AllLinks(), t.Problem.Slot, within)
 	}
 }

@@ -50,13 +50,7 @@ func Serve(address, token string) (*Server, error) {
 }
 
 // URL returns where this machine reaches the server.
-func (s *Server) URL() string {
-	address := *s.nats.Addr().(*net.TCPAddr)
-	if address.IP.IsUnspecified() {
-		address.IP = net.ParseIP(listen.Loopback)
-	}
-	return "nats://" + address.String()
-}
+func (s *Server) URL() string { return "nats://" + listen.Local(s.nats.Addr()) }
 
 // Close stops the server.
 func (s *Server) Close() {

@@ -30,3 +30,12 @@ func Split(address, bareHost string) (host string, port int, err error) {
 func IsLoopback(host string) bool {
 	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
 }
+
+// Local returns the host and port at which this machine reaches a TCP listener.
+func Local(listening net.Addr) string {
+	address := *listening.(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.ParseIP(Loopback)
+	}
+	return address.String()
+}

@@ -72,7 +72,7 @@ func (t *Testbed) readShared(shared field) {
 	if !shared.object("max_avg_power", "max_duty") {
 		return
 	}
-	all, cells := t.allLinks(), float64(max(t.Cell.Cells, 1))
+	all, cells := t.AllLinks(), float64(max(t.Cell.Cells, 1))
 	share := func(f field, unit Unit, promise control.Promise) {
 		t.Cell.Budgets = append(t.Cell.Budgets, Budget{len(t.Problem.Promises), promise.Limit})
 		promise.Limit /= cells

@@ -69,7 +69,8 @@ func (t *Testbed) readLimits(owner field, prefix string, links []int) {
 // maxPromises leaves room for three promises on each of the most links.
 const maxPromises = 4 * control.MaxLinks
 
-func (t *Testbed) allLinks() (all []int) {
+// AllLinks returns the index of every link.
+func (t *Testbed) AllLinks() (all []int) {
 	for link := range t.Problem.Links {
 		all = append(all, link)
 	}
@@ -77,7 +78,7 @@ func (t *Testbed) allLinks() (all []int) {
 }
 
 func (t *Testbed) readPromises(file field) {
-	all := t.allLinks()
+	all := t.AllLinks()
 	if f := file.key("max_avg_power"); f.present() {
 		t.addPromise(f, Milliwatts, control.MaxAvgPower("max_avg_power", f.milliwatts(), all...))
 	}

@@ -18,13 +18,12 @@ import (
 type guard struct {
 	token string
 	// names are the host names that mean this machine.
-	names    []string
-	loopback bool
+	names []string
 }
 
 func newGuard(host string, o Options) guard {
-	g := guard{token: o.Token, names: append([]string{host}, o.Hosts...), loopback: listen.IsLoopback(host)}
-	if name, err := os.Hostname(); err == nil && !g.loopback {
+	g := guard{token: o.Token, names: append([]string{host}, o.Hosts...)}
+	if name, err := os.Hostname(); err == nil && !listen.IsLoopback(host) {
 		g.names = append(g.names, name, name+".local")
 	}
 	return g

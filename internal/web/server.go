@@ -69,13 +69,7 @@ func Listen(o Options) (*Server, error) {
 }
 
 // URL returns the page's address.
-func (s *Server) URL() string {
-	address := *s.listener.Addr().(*net.TCPAddr)
-	if address.IP.IsUnspecified() {
-		address.IP = net.ParseIP(listen.Loopback)
-	}
-	return "http://" + address.String() + "/"
-}
+func (s *Server) URL() string { return "http://" + listen.Local(s.listener.Addr()) + "/" }
 
 // Serve answers for a run, until Close.
 func (s *Server) Serve(run Run) {
