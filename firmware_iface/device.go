@@ -1,7 +1,8 @@
 package firmware_iface
 
 // Driver is the part of a radio that differs from one to the next. A Device
-// calls it, and the calls should return at once.
+// calls it, and the calls should return at once. One whose counters lag adds
+// the method OutcomeDelay() uint32, which gives that lag in slots.
 type Driver interface {
 	// Configure tells the driver of a new session.
 	Configure(c Configure)
@@ -11,6 +12,12 @@ type Driver interface {
 	// its counters include the slot.
 	Start(slot uint32, g LinkGrant)
 	Stop(slot uint32, g LinkGrant)
+}
+
+// lateDriver is a Driver whose counters include a slot only so many slots
+// after its poll, as when acknowledgements travel back over the air.
+type lateDriver interface {
+	OutcomeDelay() (slots uint32)
 }
 
 // The slots that a radio must accept, in microseconds.
@@ -130,6 +137,9 @@ func (d *Device) poll(now uint32, f *Frame) Message {
 	d.report.Session, d.report.Clock, d.report.Settled = p.Session, now, p.Slot-1
 	if d.queued > 0 {
 		d.report.Settled = d.queue[0].Slot - 1
+	}
+	if late, ok := d.driver.(lateDriver); ok && before(p.Slot-late.OutcomeDelay(), d.report.Settled) {
+		d.report.Settled = p.Slot - late.OutcomeDelay()
 	}
 	for link := range d.report.Links {
 		d.driver.Measure(p.Slot, link, &d.report.Links[link])

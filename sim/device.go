@@ -37,6 +37,7 @@ func (d *device) boot() {
 		d.Silence()
 	}
 	clear(d.driver.totals)
+	d.driver.forget()
 	d.Device, d.epoch = wire.NewDevice(d.driver.identity(name, d.random.Uint32()), d.driver), d.random.Uint32()
 }
 

@@ -51,9 +51,25 @@ func (d *driver) Configure(c wire.Configure) {
 	} else {
 		d.rereference = phy.DB(c.ReferencePower.DBm() - ours)
 	}
+	d.forget()
 	for _, link := range d.links {
 		d.radios.air.forget(link)
 	}
+}
+
+// forget drops what the links have heard and not yet told, as a restart does.
+func (d *driver) forget() {
+	for _, link := range d.links {
+		d.radios.links[link].forget()
+	}
+}
+
+// OutcomeDelay is that of the slowest link, since a report settles all of a radio's links at once.
+func (d *driver) OutcomeDelay() (slots uint32) {
+	for _, link := range d.links {
+		slots = max(slots, uint32(d.radios.links[link].outcomeDelay()))
+	}
+	return slots
 }
 
 // unwrap returns the slot number nearest to the last one polled.
@@ -72,11 +88,15 @@ func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
 		// The channels started once, so they start again.
 		_ = l.rewind(d.radios.problem, d.radios.seed)
 	}
+	t, told := &d.totals[link], l.tell(d.slot-int64(d.OutcomeDelay()))
+	t.slots, t.sent, t.delivered = t.slots+uint16(told.Sent), math.Mod(t.sent+told.SentBits, 1<<32), math.Mod(t.delivered+told.DeliveredBits, 1<<32)
 	age := l.measure(d.slot, d.snr)
 	for c := range into.Channels {
-		into.Channels[c] = wire.Measurement{SNR: wire.ToCentibels(min(max(d.snr[c]+d.rereference, -100), 100)), Age: uint16(age)}
+		into.Channels[c] = wire.Measurement{SNR: wire.ToCentibels(min(max(d.snr[c]+d.rereference, -100), 100)), Age: uint16(min(age, math.MaxUint16))}
+		if l.Reports != EverySlot && d.snr[c] == phy.NoSignal {
+			into.Channels[c] = wire.Measurement{SNR: wire.NoSNR}
+		}
 	}
-	t := &d.totals[link]
 	// The small addition keeps rounding from holding back a whole bit.
 	into.Counters = wire.Counters{Slots: t.slots, SentBits: uint32(uint64(t.sent + 1e-4)), DeliveredBits: uint32(uint64(t.delivered + 1e-4))}
 	into.BacklogBits = uint32(min(math.Ceil(max(0, l.backlogBits()-t.onAir)), float64(wire.Saturated)))
@@ -92,9 +112,9 @@ func (d *driver) Start(slot uint32, g wire.LinkGrant) {
 }
 
 func (d *driver) Stop(slot uint32, g wire.LinkGrant) {
-	sent, delivered := d.radios.transmit(d.unwrap(slot), d.links[g.Link], int(g.Channel), int(g.Rate), d.gain(g.Power))
+	delivered := d.radios.transmit(d.unwrap(slot), d.links[g.Link], int(g.Channel), int(g.Rate), d.gain(g.Power))
 	t := &d.totals[g.Link]
-	*t = totals{t.slots + 1, math.Mod(t.sent+sent, 1<<32), math.Mod(t.delivered+delivered, 1<<32), 0, t.since}
+	t.onAir = 0
 	if e := d.emulator; e.OnAir != nil {
 		e.OnAir(Transmission{d.unwrap(slot), d.links[g.Link], int(g.Channel), g.Power.DBm(), t.since, e.now, delivered})
 	}

@@ -17,12 +17,13 @@ type Link struct {
 	// Channels has an entry for each of the medium's channels, or a single one
 	// of which each channel gets its own independent run.
 	Channels []Channel
-	// A report gives the SNR of ReportDelay slots ago, plus ReportBias, plus
-	// Gaussian noise with the standard deviation ReportNoise.
+	// A report gives an SNR of at least ReportDelay slots ago, plus ReportBias,
+	// plus Gaussian noise with the standard deviation ReportNoise.
 	ReportDelay             int
 	ReportBias, ReportNoise phy.DB
 	// Traffic is nil for a link that always has data.
 	Traffic Traffic
+	Reports Reports
 }
 
 // On returns a link with exact reports on each of the given channels.
@@ -62,6 +63,7 @@ type radioLink struct {
 	slot        int64 // the newest in history
 	noise, luck *rand.Rand
 	queue       *queue // nil if it always has data
+	receiver
 }
 
 func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radioLink, error) {
@@ -71,17 +73,21 @@ func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radio
 	if link.ReportDelay < 0 || link.ReportDelay > MaxReportDelay {
 		return nil, fmt.Errorf("its reports lag %d slots: give 0 to %d", link.ReportDelay, MaxReportDelay)
 	}
+	if link.Reports != EverySlot && link.ReportDelay > MaxOutcomeDelay {
+		return nil, fmt.Errorf("its outcomes lag %d slots: give 0 to %d", link.ReportDelay, MaxOutcomeDelay)
+	}
 	rows := 1
 	for rows <= link.ReportDelay+airSlots {
 		rows *= 2
 	}
-	l := &radioLink{Link: link, index: index, history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1)}
+	l := &radioLink{Link: link, index: index, history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1), receiver: newReceiver(p.Channels())}
 	return l, l.rewind(p, seed)
 }
 
 // rewind returns the link's channels to just before slot 0.
 func (l *radioLink) rewind(p *control.Problem, seed uint64) error {
 	l.slot, l.channels = -1, l.channels[:0]
+	l.forget()
 	l.noise, l.luck = stream(seed, l.index, noiseStream), stream(seed, l.index, luckStream)
 	for c := range p.Channels() {
 		next, err := l.Channels[c%len(l.Channels)].Start(p.Slot, stream(seed, l.index, firstChannelStream+c))
@@ -120,34 +126,23 @@ func (l *radioLink) snr(slot int64) []phy.DB {
 	return l.history[int(slot&l.rowMask)*channels:][:channels]
 }
 
-// measure writes what the radio reports in slot, and returns the age of that.
-func (l *radioLink) measure(slot int64, snr []phy.DB) (age int) {
-	l.advance(slot)
-	measured := max(0, slot-int64(l.ReportDelay))
-	for c, truth := range l.snr(measured) {
-		snr[c] = truth + l.ReportBias
-		if l.ReportNoise > 0 {
-			snr[c] += l.ReportNoise * phy.DB(l.noise.NormFloat64())
-		}
-	}
-	return int(slot - measured)
-}
-
 // backlogBits returns what waits to be sent.
 func (l *radioLink) backlogBits() float64 {
 	if l.queue == nil {
 		return math.Inf(1)
 	}
-	return max(l.queue.bits, 0)
+	return max(l.queue.bits-l.lostBits, 0)
 }
 
-// transmit sends for one slot at a rate, and returns the bits sent and delivered.
-func (l *radioLink) transmit(rate *phy.Rate, sinr phy.DB, seconds float64) (sent, delivered float64) {
-	sent = min(float64(rate.Rate)*seconds, l.backlogBits())
-	if chance := rate.Delivery(sinr); chance == 1 || chance > 0 && l.luck.Float64() < chance {
-		if delivered = sent; l.queue != nil {
-			l.queue.deliver(sent)
-		}
+// transmit sends for one slot at a rate, with gain over the channel's SNR, and returns the bits delivered.
+func (l *radioLink) transmit(slot int64, channel int, rate *phy.Rate, gain phy.DB, seconds float64) float64 {
+	f := frame{slot: slot, channel: channel, snr: l.snr(slot)[channel], sent: min(float64(rate.Rate)*seconds, l.backlogBits())}
+	if chance := rate.Delivery(f.snr + gain); chance == 1 || chance > 0 && l.luck.Float64() < chance {
+		f.delivered = f.sent
 	}
-	return sent, delivered
+	if l.queue != nil && f.delivered > 0 {
+		l.queue.deliver(f.delivered)
+	}
+	l.untold, l.lostBits = append(l.untold, f), l.lostBits+f.sent-f.delivered
+	return f.delivered
 }

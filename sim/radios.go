@@ -19,8 +19,6 @@ type Radios struct {
 	seed    uint64
 	links   []*radioLink // nil for links left to other radios
 	seconds float64      // in a slot
-	// receipts holds what each link has sent since its last report.
-	receipts []control.Receipt
 }
 
 // NewRadios simulates links, which has an entry for each link of the problem.
@@ -33,7 +31,7 @@ func NewRadios(p *control.Problem, links []Link, seed uint64) (*Radios, error) {
 	}
 	r := &Radios{
 		problem: p, air: newAir(p), seed: seed, seconds: p.Slot.Seconds(),
-		links: make([]*radioLink, len(links)), receipts: make([]control.Receipt, len(links)),
+		links: make([]*radioLink, len(links)),
 	}
 	for i, link := range links {
 		if len(link.Channels) == 0 {
@@ -55,11 +53,9 @@ func (r *Radios) Poll(slot int64, _ time.Duration, reports []control.Report) {
 		}
 		report := &reports[i]
 		report.Present = true
+		report.Receipt = link.tell(slot - link.outcomeDelay())
 		report.Age = link.measure(slot, report.SNR)
 		report.BacklogBits = link.backlogBits()
-		report.Receipt = r.receipts[i]
-		report.Through = slot - 1
-		r.receipts[i] = control.Receipt{}
 	}
 }
 
@@ -71,21 +67,15 @@ func (r *Radios) Push(slot int64, _ time.Duration, grants []control.Grant) {
 	}
 	for _, g := range grants {
 		if r.links[g.Link] != nil {
-			receipt := &r.receipts[g.Link]
-			sent, delivered := r.transmit(slot, g.Link, g.Channel, g.Rate, r.problem.Gain(g.Power))
-			receipt.Sent++
-			receipt.SentBits += sent
-			receipt.DeliveredBits += delivered
+			r.transmit(slot, g.Link, g.Channel, g.Rate, r.problem.Gain(g.Power))
 		}
 	}
 }
 
 // transmit judges a slot sent at gain over the reference power, once all of
-// that slot's emissions are on the air. It returns the bits sent and delivered.
-func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) (sent, delivered float64) {
-	l := r.links[link]
-	sinr := l.snr(slot)[channel] + gain - r.air.noiseRise(link, slot)
-	return l.transmit(&r.problem.Rates[rate], sinr, r.seconds)
+// that slot's emissions are on the air. It returns the bits delivered.
+func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) float64 {
+	return r.links[link].transmit(slot, channel, &r.problem.Rates[rate], gain-r.air.noiseRise(link, slot), r.seconds)
 }
 
 // Silence implements control.Radios. A simulated grant is over as soon as it is pushed.

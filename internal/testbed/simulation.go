@@ -22,7 +22,7 @@ type simulatedLink struct {
 
 func (t *Testbed) readSim(f field) *simulatedLink {
 	keys := append([]string{"snr", "markov", "fading", "doppler", "k_factor", "shadowing", "shifts",
-		"report_delay", "report_bias", "report_noise", "traffic"}, traceKeys...)
+		"reports", "report_delay", "report_bias", "report_noise", "traffic"}, traceKeys...)
 	if !f.object(keys...) {
 		return nil
 	}
@@ -31,6 +31,7 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 		ReportBias:  f.key("report_bias").decibels(-50, 50),
 		ReportNoise: f.key("report_noise").decibels(0, 50),
 		Traffic:     t.readTraffic(f.key("traffic")),
+		Reports:     readReports(f),
 	}}
 	switch {
 	case f.key("trace").present():
@@ -47,6 +48,20 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 	}
 	f.refuse("this describes a trace: add trace, or remove it", traceKeys...)
 	return s
+}
+
+func readReports(f field) sim.Reports {
+	kind := f.key("reports").choice("every-slot", "heard", "none")
+	if kind == "every-slot" || kind == "" {
+		return sim.EverySlot
+	}
+	if delay := f.key("report_delay"); delay.integer(0, sim.MaxReportDelay) > sim.MaxOutcomeDelay {
+		delay.fail("with reports: %s this holds back outcomes too, and the loop would give up on them: give 0 to %d", kind, sim.MaxOutcomeDelay)
+	}
+	if kind == "none" {
+		return sim.NoReports
+	}
+	return sim.Heard
 }
 
 // perChannel returns a field for each channel or, if shared allows it, one for all.
