@@ -5,7 +5,8 @@ import "context"
 // A Policy needs none of the interfaces in this file. The loop uses those that it has.
 
 // SelfAdapting is a policy that does its own link adaptation. It sees reports
-// as they come, and is told of each grant that went on the air.
+// as they come, and is told of each grant that went on the air. Where a report
+// has no SNR, or the link is Stale, it sees the loop's belief.
 type SelfAdapting interface {
 	Adapt(Outcome)
 }

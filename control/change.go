@@ -6,13 +6,18 @@ import (
 	"slices"
 )
 
-// Change is a switch to other weights, utilities and promises, ready to be applied to a running loop.
+// Change is a switch to other weights, utilities, promises and limits, ready to be applied to a running loop.
 type Change struct {
 	problem *Problem
 	cast    cast
+	limits  hardLimits
 	pledges []pledge
+	states  []PromiseState
+	floors  []int
 	former  []int  // each promise's index in the old problem, or -1
 	same    []bool // whether it is unaltered
+	// namesake is the index of the old cap with a window that has the same name, or -1.
+	namesake []int
 }
 
 // NewChange prepares the switch from one problem to another, and to a policy
@@ -32,13 +37,20 @@ func NewChange(from, to *Problem, policy Policy) (*Change, error) {
 	for i, promise := range from.Promises {
 		places[promise.Name] = i
 	}
-	c := &Change{problem: to, cast: castOf(policy), pledges: newPledges(to)}
+	c := &Change{problem: to, cast: castOf(policy), pledges: newPledges(to), states: newPromiseStates(to), floors: floorsOf(to)}
+	if policy != nil {
+		c.limits = newHardLimits(to)
+	}
 	for _, promise := range to.Promises {
 		i, known := places[promise.Name]
+		c.namesake = append(c.namesake, -1)
+		if known && promise.hasHardWindow() && from.Promises[i].hasHardWindow() {
+			c.namesake[len(c.namesake)-1] = i
+		}
 		if !known || promise.AtLeast != from.Promises[i].AtLeast || !slices.Equal(promise.Terms, from.Promises[i].Terms) {
 			i = -1
 		}
-		c.former, c.same = append(c.former, i), append(c.same, i >= 0 && promise.Limit == from.Promises[i].Limit)
+		c.former, c.same = append(c.former, i), append(c.same, i >= 0 && promise.Limit == from.Promises[i].Limit && promise.Window == from.Promises[i].Window)
 	}
 	return c, nil
 }
@@ -48,13 +60,27 @@ func (l *Loop) Apply(c *Change) {
 	if c.cast.steerable != nil {
 		c.cast.steerable.Inherit(l.policy, c.former)
 	}
-	old := l.pledges
-	l.problem, l.cast, l.pledges, l.planning.stale = c.problem, c.cast, c.pledges, l.planning.busy
+	oldLinks, old, oldStates := l.problem.Links, l.pledges, l.slot.Promises
+	l.problem, l.cast, l.planning.stale = c.problem, c.cast, l.planning.busy
+	l.limits, l.pledges, l.floors, l.slot.Promises = c.limits, c.pledges, c.floors, c.states
+	copy(l.slot.BarredPowers, l.limits.barred)
 	for i, former := range c.former {
+		if former >= 0 {
+			l.slot.Promises[i].Waived = oldStates[former].Waived
+		}
 		if c.same[i] {
 			l.pledges[i] = old[former]
-		} else {
-			l.openPledge(i)
+			continue
+		}
+		l.openPledge(i)
+		if c.namesake[i] >= 0 {
+			l.pledges[i].inherit(&old[c.namesake[i]], l.next-1)
+		}
+	}
+	for i := range oldLinks {
+		l.limitLink(i)
+		if was, is := &oldLinks[i], &l.problem.Links[i]; was.MaxDelay != is.MaxDelay || was.MaxLoss != is.MaxLoss || was.MaxGap != is.MaxGap {
+			l.openService(i)
 		}
 	}
 }

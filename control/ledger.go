@@ -45,8 +45,9 @@ type ledger struct {
 	problem    *Problem
 	milliwatts []float64
 	perSecond  float64
-	// onSent is told of each grant whose own success is known.
-	onSent func(*entry)
+	// onSent is told of each grant that carried bits, and whether its own success is known.
+	onSent func(e *entry, exact bool)
+	onBook func(link int, u Usage)
 	// released holds the outcomes of the current turn.
 	released []Outcome
 
@@ -62,7 +63,7 @@ type ledger struct {
 	fates    [3]int64
 }
 
-func newLedger(p *Problem, onSent func(*entry)) *ledger {
+func newLedger(p *Problem, onSent func(*entry, bool), onBook func(int, Usage)) *ledger {
 	size := 1
 	for size < (ledgerSlots+1)*p.MaxGrants() {
 		size *= 2
@@ -73,6 +74,7 @@ func newLedger(p *Problem, onSent func(*entry)) *ledger {
 		milliwatts: p.Milliwatts(),
 		perSecond:  1 / p.Slot.Seconds(),
 		onSent:     onSent,
+		onBook:     onBook,
 		released:   make([]Outcome, 0, size),
 		ring:       make([]entry, size),
 		oldest:     make([]*entry, links),
@@ -111,6 +113,16 @@ func (l *ledger) book(link int, u Usage) {
 	}
 	l.booked[l.bookedAt[link]-1].add(u)
 	l.totals[link].add(u)
+	l.onBook(link, u)
+}
+
+// inFlightBits returns the most that a link's unconfirmed grants can carry.
+func (l *ledger) inFlightBits(link int) float64 {
+	var rate phy.BitRate
+	for e := l.oldest[link]; e != nil; e = e.next {
+		rate += l.problem.Rates[e.Rate].Rate
+	}
+	return float64(rate) / l.perSecond
 }
 
 func (u *Usage) add(v Usage) {
@@ -172,9 +184,7 @@ func (l *ledger) settle(link int, r *Receipt) {
 			continue
 		}
 		e.Delivered, e.Success = delivered*(l.problem.Rates[e.Rate].Rate/offered), min(1, r.DeliveredBits/r.SentBits)
-		if covered == 1 || covered == r.Sent && (e.Success == 0 || e.Success == 1) {
-			l.onSent(e)
-		}
+		l.onSent(e, covered == 1 || covered == r.Sent && (e.Success == 0 || e.Success == 1))
 	}
 }
 

@@ -58,8 +58,9 @@ type Loop struct {
 	rules    *Rules
 	ledger   *ledger
 	links    []linkMemory
-	peak     phy.BitRate
+	limits   hardLimits
 	pledges  []pledge
+	floors   []int // the promises that a lack of traffic excuses
 	slot     Slot
 	decision Decision
 	turn     Turn
@@ -112,7 +113,8 @@ func NewLoop(c Config) (*Loop, error) {
 		problem: p, cast: castOf(c.Policy), radios: c.Radios, clock: c.Clock, realTime: c.Clock != nil && !c.VirtualClock,
 		budget: SearchTime(p.Slot, c.Budget), slots: c.Slots, onTurn: c.OnTurn,
 		rules:     NewRules(p),
-		peak:      p.Rates.Peak(),
+		limits:    newHardLimits(p),
+		floors:    floorsOf(p),
 		pledges:   newPledges(p),
 		slot:      *NewSlot(p),
 		decision:  Decision{Grants: make([]Grant, 0, p.MaxGrants())},
@@ -121,24 +123,43 @@ func NewLoop(c Config) (*Loop, error) {
 		errands:   make(chan errand, 1),
 		ended:     make(chan struct{}),
 	}
-	l.ledger, l.tally.rates = newLedger(p, l.adapt), make([]phy.BitRate, len(p.Links))
+	l.ledger, l.tally.rates = newLedger(p, l.confirm, l.credit), make([]phy.BitRate, len(p.Links))
 	if c.Slots <= 0 {
 		l.slots = math.MaxInt64
 	}
 	l.makeLinks()
+	for i := range l.pledges {
+		l.openPledge(i)
+	}
 	return l, nil
 }
 
 // NewSlot returns a slot for a valid problem, for calling a policy or an
-// oracle without a loop. Every link always has data, its SNRs are 0 dB, and
-// the budget is unlimited.
+// oracle without a loop. Every link that may send always has data, its SNRs
+// are 0 dB, and the budget is unlimited.
 func NewSlot(p *Problem) *Slot {
-	slot := &Slot{Links: make([]LinkState, len(p.Links)), Budget: Unlimited()}
-	ladder := phy.NewLadder(p.Rates, 0)
+	slot := &Slot{
+		Links: make([]LinkState, len(p.Links)), Budget: Unlimited(),
+		BarredPowers: p.BarredPowers(), Queues: make([]Queue, 0, len(p.Links)), Promises: newPromiseStates(p),
+	}
+	ladders := sharedLadders(p, func(table phy.Table, barred uint64, _ float64) *phy.Ladder {
+		return phy.NewLadderWithout(table, barred)
+	})
 	for i, report := range NewReports(p) {
-		slot.Links[i] = LinkState{SNR: report.SNR, Ladder: ladder, Demand: phy.BitRate(math.Inf(1))}
+		slot.Links[i] = LinkState{SNR: report.SNR, Ladder: ladders[i], Demand: phy.BitRate(math.Inf(1))}
+		if (^slot.BarredPowers[i]).Highest(len(p.Powers)) < 0 {
+			slot.Links[i].Demand = 0
+		}
 	}
 	return slot
+}
+
+func newPromiseStates(p *Problem) []PromiseState {
+	states := make([]PromiseState, len(p.Promises))
+	for i := range states {
+		states[i] = PromiseState{Room: math.Inf(1), Backlogged: math.Inf(1)}
+	}
+	return states
 }
 
 // NewReports returns a report for each link of a valid problem, with room for its SNRs.
@@ -173,10 +194,16 @@ func (l *Loop) Run(ctx context.Context) (Summary, error) {
 // Progress returns the number of slots done. Any goroutine may call it.
 func (l *Loop) Progress() int64 { return l.progress.Load() }
 
+// closingPolls bounds how long a run in real time waits for its last receipts.
+const closingPolls = 8
+
 // finish silences the radios and collects the last receipts. A run that ended
 // by itself first lets its last grants run out.
 func (l *Loop) finish(orderly bool) {
-	const attempts = 8
+	attempts := int64(closingPolls)
+	if !l.realTime {
+		attempts = ledgerSlots
+	}
 	if l.clock != nil && orderly {
 		l.sleepUntil(l.startOf(l.next + 1))
 	}
@@ -188,8 +215,9 @@ func (l *Loop) finish(orderly bool) {
 			deadline = l.clock.Now() + napTime
 		}
 		l.poll(slot, deadline)
-		l.settle(attempt == attempts)
 		l.turn.Kind = Closing
+		l.settle(attempt == attempts)
+		l.readClosing()
 		l.endTurn()
 		if l.clock != nil && l.ledger.waiting() {
 			l.clock.SleepUntil(deadline)

@@ -11,6 +11,9 @@ func (l *Loop) Remember(keep Keeper) {
 		l.links[i].adapter.Remember(keep)
 		Keep(keep, "link.idle_slots", &state.IdleSlots)
 	}
+	for _, i := range l.floors {
+		Keep(keep, "floor.waived", &l.slot.Promises[i].Waived)
+	}
 	if persistent, ok := l.policy.(Persistent); ok {
 		persistent.Remember(keep)
 	}
@@ -25,17 +28,29 @@ func (l *Loop) Checkpoint(keep Keeper) {
 	KeepFlag(keep, "loop.paused", &l.paused)
 	for i := range l.links {
 		Keep(keep, "link.silent", &l.links[i].silent)
+		KeepFlag(keep, "link.has_delivered", &l.links[i].delivered)
+		l.links[i].backlog.remember(keep)
 		for c := range l.slot.Links[i].SNR {
 			Keep(keep, "link.snr", &l.slot.Links[i].SNR[c])
 		}
+	}
+	for _, i := range l.floors {
+		e := &l.pledges[i].excuse
+		Keep(keep, "floor.busy_from", &e.busyFrom)
+		Keep(keep, "floor.got", &e.got)
+		KeepFlag(keep, "floor.forfeit", &e.forfeit)
+	}
+	for _, i := range l.limits.windowed {
+		l.pledges[i].window.remember(keep)
+		Keep(keep, "window.from", &l.pledges[i].windowFrom)
 	}
 	l.ledger.remember(keep)
 }
 
 // CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
 func (l *Loop) CheckpointSize() int {
-	const perEntry, perBooking = 10, 4
-	size := perEntry*len(l.ledger.ring) + perBooking*len(l.links)
+	const perEntry, perBooking, perBatch = 10, 4, 2
+	size := perEntry*len(l.ledger.ring) + (perBooking+perBatch*mostBatches)*len(l.links)
 	l.Checkpoint(func(_ string, value float64) float64 {
 		size++
 		return value

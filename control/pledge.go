@@ -1,27 +1,40 @@
 package control
 
+import "math"
+
 // pledge is what the loop keeps to judge one promise.
 type pledge struct {
 	// The promise is judged from the slot from on, when its sums stood as follows.
 	from               int64
 	positive, negative float64
-	lightSlots         int64
 
 	// limit has applied since the slot since, and allowed is the sum of the limits of the slots before.
 	limit, allowed float64
 	since          int64
+
+	excuse excuse
+
+	// window is nil unless the promise has one, and has counted the grants since windowFrom.
+	window     *window
+	windowFrom int64
+	// Of the stretches that have been judged, so many broke the promise, and worst is the sum of the worst.
+	stretches, broken, worst float64
+	// admitted is what the slot's grants would add to a cap's window, and spent all that grants have added.
+	admitted, spent, lease float64
+	// charged says that a grant has been added since the pledge was opened.
+	charged bool
 }
 
 func newPledges(p *Problem) []pledge {
 	pledges := make([]pledge, len(p.Promises))
-	for i, promise := range p.Promises {
-		pledges[i].limit = promise.Limit
+	for i := range p.Promises {
+		promise := &p.Promises[i]
+		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: noLease}
 	}
 	return pledges
 }
 
-// FloorOf returns the link of a rate floor on a single link. Such a floor does
-// not run while the link has too little queued to fill a slot.
+// FloorOf returns the link of a rate floor on a single link.
 func (p Promise) FloorOf() (link int, ok bool) {
 	term := p.Terms[0]
 	return term.Link, len(p.Terms) == 1 && !p.KeptBySilence() && term.Per == Price{Rate: term.Per.Rate}
@@ -29,13 +42,91 @@ func (p Promise) FloorOf() (link int, ok bool) {
 
 // openPledge starts judging a promise from now.
 func (l *Loop) openPledge(i int) {
-	promise := l.problem.Promises[i]
-	p := pledge{from: l.next, since: l.next, limit: promise.Limit}
+	promise, p := &l.problem.Promises[i], &l.pledges[i]
+	p.from, p.since, p.windowFrom, p.excuse.busyFrom = l.next, l.next, l.next, l.next
 	p.positive, p.negative = promise.sides(l.ledger.totals)
-	if link, ok := promise.FloorOf(); ok {
-		p.lightSlots = l.links[link].lightSlots
+	if p.window == nil {
+		return
 	}
-	l.pledges[i] = p
+	p.window.newest = p.window.binOf(l.next)
+	if !promise.IsCap() {
+		// Until a floor's window has filled, the policy is told that its past was just kept.
+		for back := range int64(len(p.window.bins)) - 1 {
+			p.window.add(l.next-(back+1)*p.window.binSlots, p.limit*float64(p.window.binSlots))
+		}
+	}
+}
+
+// inherit takes over what a cap's window holds from the cap that it replaces.
+func (p *pledge) inherit(old *pledge, now int64) {
+	p.spent, p.lease = old.spent, old.lease
+	old.window.each(now, p.window.add)
+}
+
+// moveWindows brings the windows up to a slot, and judges the stretches that have ended.
+func (l *Loop) moveWindows(slot int64) {
+	for _, i := range l.limits.windowed {
+		promise, p := &l.problem.Promises[i], &l.pledges[i]
+		for w := p.window; w.behind(slot); w.shift() {
+			if promise.IsCap() || float64((w.newest+1)*w.binSlots-p.from) >= w.slots {
+				l.judgeStretch(promise, p)
+			}
+		}
+	}
+}
+
+// stretchSum is the latest stretch's sum. A floor's includes what it is excused.
+func (l *Loop) stretchSum(promise *Promise, p *pledge) float64 {
+	if promise.IsCap() {
+		// Bits that are in flight count in full until their receipt, so they are left out here.
+		return p.window.sum - l.inFlightCost(promise, p)
+	}
+	return p.window.sum + l.pendingExcuse(promise, p)
+}
+
+func (l *Loop) inFlightCost(promise *Promise, p *pledge) (sum float64) {
+	for _, term := range promise.Terms {
+		if term.Per.Rate != 0 {
+			sum += float64(promise.Sign() * term.Per.Rate * l.ledger.inFlightBits(term.Link) * l.ledger.perSecond)
+		}
+	}
+	return min(sum, p.window.sum)
+}
+
+func (l *Loop) judgeStretch(promise *Promise, p *pledge) {
+	sum := l.stretchSum(promise, p)
+	if promise.IsCap() {
+		// What was spent under an earlier limit breaks this one only if a grant is added to it.
+		if p.charged {
+			p.worst = max(p.worst, sum)
+		}
+		return
+	}
+	if p.stretches == 0 || sum < p.worst {
+		p.worst = sum
+	}
+	p.stretches++
+	if due := float64(p.limit * p.window.slots); sum < due-float64(Tolerance*l.stretchScale(promise, p)) {
+		p.broken++
+	}
+}
+
+// stretchScale is what a floor's miss in one stretch is a share of.
+func (l *Loop) stretchScale(promise *Promise, p *pledge) float64 {
+	if p.limit != 0 {
+		return math.Abs(p.limit) * p.window.slots
+	}
+	positive, negative := promise.sides(l.ledger.totals)
+	return min(positive, negative) / float64(max(l.next, 1)) * p.window.slots
+}
+
+// credit adds a booking to the windows of a link's floors.
+func (l *Loop) credit(link int, u Usage) {
+	for _, s := range l.limits.shares[link] {
+		if !s.isCap {
+			l.pledges[s.promise].window.add(l.turn.Slot, s.per.Of(u))
+		}
+	}
 }
 
 func (l *Loop) judge(i int) PromiseResult {
@@ -47,14 +138,27 @@ func (l *Loop) judge(i int) PromiseResult {
 	if p.since > p.from {
 		r.Limit = (p.allowed + float64(p.limit*float64(l.next-p.since))) / slots
 	}
-	if link, ok := promise.FloorOf(); ok {
-		r.Excused = float64(l.links[link].lightSlots-p.lightSlots) / slots
+	if r.Limit != 0 && promise.isFloor() {
+		r.Excused = min(1, (p.excuse.total+l.pendingExcuse(&promise, p))/(math.Abs(r.Limit)*slots))
 	}
 	promise.Limit = r.Limit * (1 - r.Excused)
-	if r.Miss = promise.missOf(positive, negative); r.Miss > Tolerance {
-		if r.State = Missed; r.Suspended {
-			r.State = Infeasible
-		}
+	r.Miss = promise.missOf(positive, negative)
+	kept := r.Miss <= Tolerance
+	switch {
+	case p.window != nil && promise.IsCap():
+		judged := *p
+		l.judgeStretch(&promise, &judged)
+		r.WorstWindow, r.Windowed = promise.Sign()*judged.worst/p.window.slots, true
+		r.Miss = promise.missOf(max(r.WorstWindow, 0), max(-r.WorstWindow, 0))
+		kept = r.Miss <= Tolerance
+	case p.stretches > 0:
+		r.WorstWindow, r.Windowed = p.worst/p.window.slots, true
+		kept = p.broken <= (1-OnTime)*p.stretches
+	}
+	if !kept && r.Suspended {
+		r.State = Infeasible
+	} else if !kept {
+		r.State = Missed
 	}
 	return r
 }

@@ -26,24 +26,58 @@ type Slot struct {
 	Index  int64
 	Links  []LinkState
 	Budget Budget
+	// BarredPowers holds the powers that each link may not use in this slot. The
+	// loop cuts down or withholds a grant that uses one, or a barred rate. Nil bars none.
+	BarredPowers []PowerSet
+	// Queues lists the links that have data, and not always more.
+	Queues []Queue
+	// Promises is in the problem's order.
+	Promises []PromiseState
+}
+
+// Barred returns the powers that a link may not use in the slot.
+func (s *Slot) Barred(link int) PowerSet {
+	if s.BarredPowers == nil {
+		return 0
+	}
+	return s.BarredPowers[link]
+}
+
+// Queue is what is known of a link's waiting bits, beside its Demand.
+type Queue struct {
+	Link int
+	// Waited is the slots since the oldest of them arrived.
+	Waited int64
+}
+
+// PromiseState is what the loop knows of a promise. Amounts are in its unit times slots.
+type PromiseState struct {
+	// Room is what a cap's window can still take, or by how much a floor's is
+	// ahead. It is infinite without a window.
+	Room float64
+	// Waived is how much of a floor has not been due so far, because its links had
+	// nothing more to send or were away. Backlogged is the slots since they last had not.
+	Waived, Backlogged float64
 }
 
 // LinkState is what is known of one link.
 type LinkState struct {
 	// SNR holds, for each channel, the SNR to expect at the reference power:
-	// the radio's report after link adaptation.
+	// the radio's reports and the outcomes so far, after link adaptation.
 	SNR []phy.DB
 	// Optimism is the part of each SNR that link adaptation added as a probe. It is mostly 0.
 	Optimism phy.DB
 	// Ladder turns an SINR into the best rate and its expected goodput.
 	Ladder *phy.Ladder
 	// Demand is the rate that would empty the link's queue in this slot:
-	// infinite if it always has data, and 0 if it has none or did not report.
+	// infinite if it always has data, and 0 if it has none, did not report or may not send.
 	// A grant to a link with no demand is withheld.
 	Demand phy.BitRate
 	// IdleSlots counts the slots so far in which the link had nothing to send,
 	// or its radio had been away for a while. It is owed nothing for those.
 	IdleSlots int64
+	// Stale says that SNR is a belief that has had no news for a while. Only a grant can bring some.
+	Stale bool
 }
 
 // Decision is a slot's grants and, if an oracle chose them, how good they are.

@@ -47,7 +47,21 @@ type Link struct {
 	Utility Utility
 	// Weight multiplies the utility. Zero means 1.
 	Weight float64
+
+	// BarredRates and BarredPowers have a bit for each entry of the problem's tables that the link may not use.
+	BarredRates  uint64
+	BarredPowers PowerSet
+	// MaxDelay is the time within which OnTime of the bits offered to it arrive. Zero is no promise.
+	MaxDelay time.Duration
+	// MaxLoss is the share of its grants that may be lost. Zero is no promise.
+	MaxLoss float64
+	// MaxGap is the longest that it waits for a grant while it has data. Zero
+	// leaves that to the policy, and NoMaxGap lets it wait for its best moments.
+	MaxGap time.Duration
 }
+
+// NoMaxGap is the MaxGap of a link that may wait for any time.
+const NoMaxGap time.Duration = -1
 
 // Worth returns the link's utility and weight, with the defaults filled in.
 func (l Link) Worth() (Utility, float64) {
@@ -100,8 +114,17 @@ func (p *Problem) Validate() error {
 	if err := p.validateMedium(); err != nil {
 		return err
 	}
+	for i, link := range p.Links {
+		if err := p.validateLimits(i); err != nil {
+			return fmt.Errorf("link %q: %w", link.Name, err)
+		}
+	}
 	for _, promise := range p.Promises {
-		if err := promise.validate(len(p.Links)); err != nil {
+		err := promise.validate(len(p.Links))
+		if err == nil {
+			err = p.CheckWindow(promise)
+		}
+		if err != nil {
 			return fmt.Errorf("promise %q: %w", promise.Name, err)
 		}
 	}

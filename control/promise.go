@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"hilctl/phy"
 )
@@ -39,6 +40,10 @@ type Promise struct {
 	Terms   []Term
 	AtLeast bool
 	Limit   float64
+	// Window, if not zero, makes the promise one about every stretch of that
+	// length. The loop then enforces a cap, whatever the policy. A floor is met
+	// if OnTime of the stretches keep it.
+	Window time.Duration
 }
 
 // Term is one link's part in a promise: its usage, valued at Per.
@@ -62,6 +67,16 @@ func MaxDuty(name string, share float64, links ...int) Promise {
 	return Promise{Name: name, Terms: terms(Price{Duty: 1}, links), Limit: share}
 }
 
+// MaxRate promises that the links together deliver at most rate.
+func MaxRate(name string, rate phy.BitRate, links ...int) Promise {
+	return Promise{Name: name, Terms: terms(Price{Rate: 1}, links), Limit: float64(rate)}
+}
+
+// MinDuty promises that the shares of slots in which the links send add up to at least share.
+func MinDuty(name string, share float64, links ...int) Promise {
+	return Promise{Name: name, Terms: terms(Price{Duty: 1}, links), AtLeast: true, Limit: share}
+}
+
 func terms(per Price, links []int) []Term {
 	list := make([]Term, len(links))
 	for i, link := range links {
@@ -82,6 +97,20 @@ func (p Promise) Sign() float64 {
 // KeptBySilence reports whether the promise holds when nothing is sent. Such
 // promises can always be kept, all together.
 func (p Promise) KeptBySilence() bool { return p.Sign()*p.Limit >= 0 }
+
+// IsCap reports whether silence keeps the promise, and all use counts against it.
+func (p Promise) IsCap() bool { return p.KeptBySilence() && p.allTermsHave(p.Sign()) }
+
+func (p *Promise) hasHardWindow() bool { return p.Window > 0 && p.IsCap() }
+
+func (p *Promise) allTermsHave(sign float64) bool {
+	for _, term := range p.Terms {
+		if sign*term.Per.Rate < 0 || sign*term.Per.Power < 0 || sign*term.Per.Duty < 0 {
+			return false
+		}
+	}
+	return true
+}
 
 // Achieved returns the promise's sum, given each link's usage.
 func (p Promise) Achieved(usage []Usage) float64 {

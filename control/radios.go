@@ -32,7 +32,8 @@ type Report struct {
 	Present bool
 	// SNR has a place for each channel: the SNR at the reference power, or phy.NoSignal.
 	SNR []phy.DB
-	// Age is how many slots ago the oldest of the SNRs was measured.
+	// Age is how many slots ago the oldest of the SNRs was measured. A report that
+	// only grows older is no new measurement.
 	Age int
 	// BacklogBits is what waits to be sent: infinite if there always is more.
 	BacklogBits float64

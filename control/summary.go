@@ -27,6 +27,11 @@ type Summary struct {
 	Timing     Timing
 	Search     Search
 	Grants     GrantCounts
+	// Service is in the order of the links, and ServicePromises in that of Problem.ServicePromises.
+	Service         []Service
+	ServicePromises []ServiceResult
+	// CutGrants counts those that a hard limit cut down or withheld.
+	CutGrants int64
 }
 
 // Adaptation is what has been learned of a link's reports. Both are 0 while those seem exact.
@@ -38,12 +43,15 @@ type Adaptation struct {
 type PromiseResult struct {
 	// Limit is the promise's own, or its mean if SetLimit has moved it.
 	Limit, Achieved float64
-	// Excused is the share of slots in which a rate floor did not run, for lack of traffic.
+	// Excused is the share of a floor that was not due, because no more was offered to its links.
 	Excused float64
 	Standing
 	// Miss is Promise.Miss: the share by which it was broken, or if negative, its room.
 	Miss  float64
 	State State
+	// WorstWindow is the mean over the worst stretch, if Windowed says that one has been judged. A floor's includes what it was excused.
+	WorstWindow float64
+	Windowed    bool
 }
 
 // Timing splits the time that slots took. In virtual time only Decide is measured.
@@ -69,11 +77,12 @@ type GrantCounts struct {
 
 // tally gathers what a Summary needs beyond the ledger.
 type tally struct {
-	missed                         int64
+	missed, cut                    int64
 	wake, poll, decide, push, busy histogram
 	searched, solved, steps        int64
 	gaps                           float64
 	rates                          []phy.BitRate // scratch
+	delays                         delayTally    // scratch
 }
 
 func (t *tally) addSearch(d *Decision, steps int64) {
@@ -102,6 +111,7 @@ func (l *Loop) Summarise(s *Summary) {
 	searched := float64(max(t.searched, 1))
 	*s = Summary{
 		Slots: l.next, Links: s.Links[:0], Adaptation: s.Adaptation[:0], Promises: s.Promises[:0],
+		Service: s.Service[:0], ServicePromises: l.problem.appendServicePromises(s.ServicePromises[:0]), CutGrants: t.cut,
 		Timing: Timing{t.missed, t.wake.spread(), t.poll.spread(), t.decide.spread(), t.push.spread(), t.busy.spread()},
 		Search: Search{t.searched, t.solved, t.gaps / searched, float64(t.steps) / searched},
 		Grants: GrantCounts{fates[Sent], fates[Dropped], fates[Unconfirmed]},
@@ -113,6 +123,10 @@ func (l *Loop) Summarise(s *Summary) {
 		// Refunds can leave a rounding error below zero.
 		s.Links = append(s.Links, Usage{t.rates[i], max(0, total.Power) / phy.Milliwatt(slots), total.Duty / slots})
 		s.Adaptation = append(s.Adaptation, Adaptation{link.adapter.Bias(), link.adapter.Spread()})
+		s.Service = append(s.Service, l.serviceOf(link))
+	}
+	for i := range s.ServicePromises {
+		l.judgeService(&s.ServicePromises[i])
 	}
 	s.Score = l.problem.Score(t.rates)
 	for i := range l.pledges {

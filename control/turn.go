@@ -4,18 +4,11 @@ import (
 	"fmt"
 	"math"
 	"time"
-
-	"hilctl/phy"
 )
 
-const (
-	// awaySlots is how many polls in a row a link may miss before it is idle.
-	// A few lost reports should not forgive what it is owed.
-	awaySlots = 8
-	// catchUpSlots bounds the work of telling the policy about missed slots,
-	// and with it the debt that a long stall leaves.
-	catchUpSlots = 1000
-)
+// catchUpSlots bounds the work of telling the policy about missed slots,
+// and with it the debt that a long stall leaves.
+const catchUpSlots = 1000
 
 // Turn is one pass of the loop: all that went into a decision, and all that
 // came of it. A slot that the loop slept through has none.
@@ -40,27 +33,11 @@ type TurnKind uint8
 const (
 	// Pushed turns sent their grants to the radios.
 	Pushed TurnKind = iota
-	// TooLate turns decided after the slot had ended, and sent nothing.
+	// TooLate turns sent nothing: they decided after the slot had ended, or before a Lease was renewed.
 	TooLate
 	// Closing turns follow the last slot, and only collect receipts.
 	Closing
 )
-
-// linkMemory is what the loop keeps of a link beside its account.
-type linkMemory struct {
-	adapter phy.Adapter
-	silent  int // polls missed in a row
-	// lightSlots counts those in which it had too little queued to fill a slot.
-	lightSlots int64
-}
-
-func (l *Loop) makeLinks() {
-	ladders := phy.NewLadders(l.problem.Rates)
-	l.links = make([]linkMemory, len(l.problem.Links))
-	for i := range l.links {
-		l.links[i].adapter = phy.NewAdapter(ladders, l.problem.Channels(), 1/l.problem.Share())
-	}
-}
 
 func (l *Loop) poll(slot int64, deadline time.Duration) {
 	t := &l.turn
@@ -77,17 +54,12 @@ func (l *Loop) settle(last bool) {
 	if last {
 		overdue = math.MaxInt64
 	}
+	if l.turn.Kind != Closing {
+		l.moveWindows(l.turn.Slot)
+	}
 	l.ledger.settleAll(l.turn.Reports)
 	l.ledger.release(overdue)
 	l.turn.Outcomes = l.ledger.released
-}
-
-func (l *Loop) adapt(e *entry) {
-	if l.selfAdapting != nil {
-		l.selfAdapting.Adapt(e.Outcome)
-	} else {
-		l.links[e.Link].adapter.Learn(phy.Reading{SNR: e.SNR, Trend: e.trend}, &l.problem.Rates[e.Rate], e.sinr, e.Success)
-	}
 }
 
 func (l *Loop) decide(budget Budget) error {
@@ -95,6 +67,8 @@ func (l *Loop) decide(budget Budget) error {
 	if t.Advice != nil && l.planner != nil {
 		l.planner.Advise(t.Advice)
 	}
+	l.readReports()
+	l.readPromises()
 	if l.paused {
 		// Time stands still for the policy, or it would resume with a burst.
 		l.learned = t.Slot
@@ -103,56 +77,29 @@ func (l *Loop) decide(budget Budget) error {
 	for l.learned = max(l.learned, t.Slot-catchUpSlots); l.learned < t.Slot; l.learned++ {
 		l.policy.Learn(l.ledger.takeBookings())
 	}
-	l.readReports()
+	l.bar()
 	l.slot.Index, l.slot.Budget = t.Slot, budget
 	l.decision = Decision{Grants: l.decision.Grants[:0]}
 	l.policy.Decide(&l.slot, &l.decision)
 	if err := l.rules.Check(l.decision.Grants); err != nil {
 		return fmt.Errorf("slot %d: the policy's grants %+v are illegal: %w", t.Slot, l.decision.Grants, err)
 	}
-	t.Steps, t.Grants = l.slot.Budget.Used(), l.decision.Grants[:0]
+	t.Steps, t.Grants = l.slot.Budget.Used(), l.admit(l.decision.Grants)
 	l.tally.addSearch(&l.decision, t.Steps)
-	for _, g := range l.decision.Grants {
-		if l.slot.Links[g.Link].Demand > 0 {
-			t.Grants = append(t.Grants, g)
-		}
-	}
 	return nil
 }
 
-func (l *Loop) readReports() {
-	perSecond, reports := l.ledger.perSecond, l.turn.Reports
-	states, links := l.slot.Links[:len(reports)], l.links[:len(reports)]
-	for i := range reports {
-		report, state, link := &reports[i], &states[i], &links[i]
-		if !report.Present {
-			if state.Demand, link.silent = 0, min(link.silent+1, awaySlots); link.silent == awaySlots {
-				state.IdleSlots++
-			}
-			continue
-		}
-		if state.Demand, link.silent = phy.BitRate(report.BacklogBits*perSecond), 0; state.Demand < l.peak {
-			if link.lightSlots++; state.Demand == 0 {
-				state.IdleSlots++
-			}
-		}
-		if l.selfAdapting == nil {
-			state.Ladder = link.adapter.Expect(report.SNR, state.SNR)
-			state.Optimism = link.adapter.Optimism()
-		} else {
-			copy(state.SNR, report.SNR)
-		}
+// readPromises brings the floors up to date for the policy.
+func (l *Loop) readPromises() {
+	for _, i := range l.floors {
+		l.runFloor(i)
 	}
-}
-
-func (l *Loop) charge(grants []Grant) {
-	for _, g := range grants {
-		adapter := &l.links[g.Link].adapter
-		reading := adapter.Reading(g.Channel)
-		reading.SNR = l.turn.Reports[g.Link].SNR[g.Channel]
-		sinr := l.rules.SINR(g, reading.SNR, grants)
-		adapter.Granted(reading, &l.problem.Rates[g.Rate], sinr)
-		l.ledger.charge(l.turn.Slot, g, reading, sinr)
+	for _, i := range l.limits.windowed {
+		if promise, p := &l.problem.Promises[i], &l.pledges[i]; !promise.IsCap() {
+			// The newest bin is still filling.
+			slots := p.window.slots - float64((p.window.newest+1)*p.window.binSlots-l.turn.Slot)
+			l.slot.Promises[i].Room = l.stretchSum(promise, p) - float64(p.limit*slots)
+		}
 	}
 }
 

@@ -1,213 +1,265 @@
 package phy
 
-import (
-	"math"
+import "math"
 
-	"hilctl/phy/portable"
-)
+// modeVotes is how many polls in a row it takes to settle whether a radio measures in every slot.
+const modeVotes = 4
 
-// Waits are in turns: the slots between a link's grants on an even share. So
-// probes cost the same small share of the airtime however many links there are.
-const (
-	// The first probe comes later the more links there are, within these.
-	soonestProbeTurns, firstProbeTurns = 16, 96
-	secondProbeTurns, laterProbeTurns  = 2048, 8192
-	// doubtedProbeTurns is the most once the reports have proved wrong, and
-	// starvedProbeTurns if the link then gets no grants to learn from.
-	doubtedProbeTurns, starvedProbeTurns = 512, 24
-	// optimismTurns is how long it takes an untested optimism to double.
-	optimismTurns = 8
-
-	firstOptimism, mostOptimism DB = 0.5, 16
-)
-
-// Evidence is the log-likelihood ratio of the learned model over the reports as they are.
-const (
-	evidenceToDoubt, evidenceToTrust, mostEvidence = 8, 2, 25
-	// freak is the chance allowed to an outcome that a model rules out.
-	freak = 1e-4
-)
-
-// Adapter is one link's link adaptation: it turns reports into the SNR to
-// expect, and learns from delivery how far to believe them.
+// Adapter is one link's link adaptation: it turns reports and outcomes into
+// the SNR to expect, and into a ladder that suits how uncertain that is.
 //
-// It takes reports as exact until outcomes say otherwise, so it costs an exact
-// link nothing but a rare probe. Reports that read low cause no losses, so a
-// probe overstates the SNR until one grant has depended on that.
+// A radio that measures in every slot is sounded. Its reports are taken as
+// exact until outcomes say otherwise, and then the belief is about their error.
+// With any other radio the belief is about the SNR itself. Measurements and
+// outcomes narrow it, and it widens as they age.
 type Adapter struct {
-	// Previous and latest reports, by channel.
-	previous, latest []DB
-	optimism         DB
-	wait             float64 // slots until the optimism next rises
-	doubted          bool    // the model is in use
-	ladder           *Ladder
+	// What every slot reads comes first, to share a cache line.
+	now, measured int64 // the slots of the last poll and of the newest measurement
+	// due is the slot at which the forecast must be made again.
+	due      int64
+	channels []channelState
+	ladder   *Ladder
+	// votes is from -modeVotes to modeVotes, and rises with each measurement that no frame of ours brought.
+	votes                    int8
+	sounded, doubted, polled bool
+	stale, heard             bool
+	// optimism is what a probe or a trial adds to the forecast.
+	optimism DB
 
-	ladders  *Ladders
-	turn     float64
-	probes   float64
-	evidence float64
-	starved  float64 // slots since the last outcome, while doubted
-	model    errorModel
+	ladders *Ladders
+	turn    float64
+	// topGain is that of the link's highest power.
+	topGain DB
+	spread  DB
+	// informed is the slot of the last news of the channel.
+	informed int64
+	// mistrust is the log-likelihood ratio of the belief over a sounded radio's reports as they are.
+	mistrust float64
+	// usual is the mean of a sounded radio's reports in the slots that it sent in, which weigh so much together.
+	usual    DB
+	outcomes float64
+	// backOff keeps losses under their limit when the belief is too hopeful.
+	backOff DB
+	easedAt int64
+	probe   probe
+	belief  belief
 }
 
-// Reading is what the error of a report is predicted from.
+type channelState struct {
+	latest, previous DB // reports
+	// forecast is the SNR to expect, or what to add to a sounded radio's report.
+	forecast DB
+}
+
+// Reading is what the error of a sounded radio's report is predicted from.
 type Reading struct {
 	// SNR is the report, and Trend its rise since the one before.
 	SNR, Trend DB
 }
 
-// NewAdapter returns the adapter of a link that expects a grant every turn slots.
-func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
-	reports := make([]DB, 2*channels)
-	wait := turn * min(max(2*turn, soonestProbeTurns), firstProbeTurns)
-	return Adapter{previous: reports[:channels], latest: reports[channels:], ladders: ladders, ladder: ladders.Exact(), turn: turn, wait: wait}
+// Frame is a grant whose outcome is known.
+type Frame struct {
+	Slot    int64
+	Channel int
+	Rate    *Rate
+	// Reading is that of the slot, and SINR what the grant had by that reading.
+	Reading Reading
+	SINR    DB
+	// Delivered is the share of its bits that got through.
+	Delivered float64
 }
 
-// Expect takes a slot's report for each channel. It writes the SNRs to expect,
-// and returns the ladder that suits their uncertainty.
+// NewAdapter returns the adapter of a link that expects a grant every turn slots.
+func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
+	a := Adapter{
+		now: -1, measured: neverMeasured, channels: make([]channelState, channels), ladders: ladders, ladder: ladders.Exact(), turn: turn,
+		belief: belief{channels: make([]channelBelief, channels)},
+	}
+	a.setSounded(true)
+	return a
+}
+
+// Limit gives the link other ladders, and says what its highest power adds to an SNR.
+func (a *Adapter) Limit(ladders *Ladders, topGain DB) {
+	a.ladders, a.topGain, a.due = ladders, topGain, 0
+}
+
+// setSounded starts afresh with one of the two kinds of belief.
+func (a *Adapter) setSounded(sounded bool) {
+	a.sounded, a.doubted, a.mistrust, a.outcomes, a.due = sounded, false, 0, 0, 0
+	a.probe = probe{starts: a.now + int64(firstProbeTurns*a.turn)}
+	if sounded {
+		a.belief.reset(a.now, a.turn, 0, vector{level: biasVariance, perHeight: weightVariance, perTrend: weightVariance})
+	} else {
+		a.belief.reset(neverMeasured, a.turn, float64(a.ladders.middle-a.topGain), vector{level: unknownVariance, bias: biasVariance})
+	}
+}
+
+// Expect is Track for a report of the next slot, measured in that slot.
 func (a *Adapter) Expect(reported, expected []DB) *Ladder {
-	if a.wait--; a.wait <= 0 {
-		a.raiseOptimism()
+	return a.Track(a.now+1, reported, 0, expected)
+}
+
+// Track takes a slot's report for each channel, of which the oldest has the given
+// age. It writes the SNRs to expect, and returns the ladder that suits their uncertainty.
+func (a *Adapter) Track(slot int64, reported []DB, age int, expected []DB) *Ladder {
+	if slot != a.now {
+		a.hear(slot, reported, age, noChannel)
 	}
-	previous, latest, expected := a.previous[:len(reported)], a.latest[:len(reported)], expected[:len(reported)]
-	for c, snr := range reported {
-		previous[c], latest[c], expected[c] = latest[c], snr, snr+a.optimism
+	if slot >= a.due {
+		a.forecast()
 	}
-	if a.doubted {
-		a.correct(expected)
+	channels := a.channels[:len(expected)]
+	for c := range channels {
+		expected[c] = channels[c].forecast
+		if a.sounded {
+			expected[c] += channels[c].latest
+		}
+		if a.doubted {
+			expected[c] += a.correction(a.Reading(c))
+		}
+	}
+	if a.stale && a.backOff == 0 {
+		a.offerTrial(expected)
 	}
 	return a.ladder
 }
 
-func (a *Adapter) correct(expected []DB) {
-	for c := range expected {
-		expected[c] += a.model.shift(a.Reading(c))
+const (
+	noChannel = -1
+	// neverMeasured is a slot before any that a report can be about.
+	neverMeasured = math.MinInt32
+)
+
+// isSignal tells a measurement from NoSignal, even one that a bias or a gain has moved.
+func isSignal(snr DB) bool { return snr > NoSignal/2 }
+
+// hear takes the slot's report, with which a frame on the channel arrived may have been confirmed.
+func (a *Adapter) hear(slot int64, reported []DB, age, arrived int) {
+	if slot < a.now {
+		a.restart(slot)
 	}
-	if a.starved++; a.starved > starvedProbeTurns*a.turn && a.optimism == 0 {
-		a.wait = 0
+	measured, signal := slot-int64(age), false
+	channels := a.channels[:len(reported)]
+	for c, snr := range reported {
+		channels[c].previous, channels[c].latest = channels[c].latest, snr
+		signal = signal || isSignal(snr)
+	}
+	fresh := signal && measured > a.measured
+	if fresh {
+		a.measured, a.heard = measured, true
+	}
+	a.now = slot
+	// In most slots nothing is new but what a sounded radio always brings.
+	if fresh && a.votes == modeVotes || !fresh && a.votes == -modeVotes && len(channels) == 1 {
+		return
+	}
+	switched := a.vote(signal, fresh, arrived != noChannel)
+	if a.sounded {
+		return
+	}
+	for c := range channels {
+		// A report has one age for all its channels, so with several a new measurement shows by its value.
+		isNew, at := fresh, measured
+		if len(channels) > 1 && !switched {
+			isNew, at = c == arrived || channels[c].latest != channels[c].previous, max(measured, slot-soonestOutcome)
+		}
+		if snr := channels[c].latest; (isNew || switched) && isSignal(snr) {
+			a.learn(c, at, &evidence{weights: vector{level: 1, fade: 1, bias: 1}, measured: true, value: float64(snr)})
+		}
 	}
 }
 
-func (a *Adapter) raiseOptimism() {
-	a.optimism = min(max(a.optimism+a.optimism, firstOptimism), mostOptimism+max(0, a.Bias()))
-	a.wait = optimismTurns * a.turn
+// soonestOutcome is the fewest slots after its poll at which a real frame's fate is known.
+const soonestOutcome = 2
+
+// vote weighs whether the radio is sounded, and reports whether that has changed.
+func (a *Adapter) vote(signal, fresh, solicited bool) (switched bool) {
+	switch {
+	case !a.polled && !signal:
+		a.votes = -modeVotes
+	case !fresh:
+		// A radio that measures in every other slot is best served by the belief that ages.
+		a.votes = max(a.votes-2, -modeVotes)
+	case !solicited:
+		a.votes = min(a.votes+1, modeVotes)
+	}
+	a.polled = true
+	if a.sounded && a.votes == -modeVotes || !a.sounded && a.votes == modeVotes {
+		a.setSounded(!a.sounded)
+		return true
+	}
+	return false
 }
 
-// Reading returns the latest report on a channel, to be given to Learn.
+func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float64) {
+	a.informed, a.due = a.now, 0
+	return a.belief.learn(channel, slot, e)
+}
+
+// forecast brings the belief forward to now. It changes ever more slowly as it ages, and is redone ever less often.
+func (a *Adapter) forecast() {
+	const agePerRefresh = 2
+	a.easeBackOff()
+	a.optimism, a.spread, a.stale = a.probe.optimism(a.now, a.turn, a.Bias()), 0, false
+	if !a.sounded || a.backOff > 0 {
+		a.optimism = 0
+	}
+	a.due = a.probe.nextChange(a.now, a.turn)
+	if a.backOff > 0 {
+		a.due = a.now + int64(staleTurns*a.turn)
+	}
+	if !a.sounded || a.doubted {
+		waited := a.now - a.informed
+		a.stale = float64(waited) >= staleTurns*a.turn
+		a.due = a.now + 1 + min(waited/agePerRefresh, int64(staleTurns*a.turn))
+	}
+	highest := DB(math.Inf(-1))
+	for c := range a.channels {
+		var mean, spread DB
+		if !a.sounded {
+			mean, spread = a.belief.predict(c, a.now)
+		} else if a.doubted {
+			mean, spread = a.belief.predict(0, a.now)
+		}
+		a.channels[c].forecast = mean + a.optimism - a.backOff
+		// A link has one ladder, so it suits the channel that is likeliest to be used.
+		if mean > highest {
+			highest, a.spread = mean, spread
+		}
+	}
+	a.ladder = a.ladders.nearest(a.spread)
+}
+
+// Reading returns the latest report on a channel, to be given back with a grant's outcome.
 func (a *Adapter) Reading(channel int) Reading {
-	return Reading{a.latest[channel], a.latest[channel] - a.previous[channel]}
+	c := &a.channels[channel]
+	return Reading{c.latest, c.latest - c.previous}
 }
 
-// Granted notes a grant at the given rate, and at sinr by the report.
-func (a *Adapter) Granted(r Reading, rate *Rate, sinr DB) {
-	if a.optimism == 0 {
-		return
-	}
-	if a.doubted {
-		sinr += a.model.shift(r)
-	}
-	const dependence = 0.25
-	if rate.ExpectedDelivery(sinr+a.optimism, a.Spread())-rate.ExpectedDelivery(sinr, a.Spread()) < dependence {
-		return
-	}
-	turns := float64(laterProbeTurns)
-	if a.probes++; a.doubted {
-		turns = min(optimismTurns*a.probes*a.probes, doubtedProbeTurns)
-	} else if a.probes == 1 {
-		turns = secondProbeTurns
-	}
-	a.optimism, a.wait, a.starved = 0, turns*a.turn, 0
-}
-
-// Learn takes the share of a grant's bits that got through.
-func (a *Adapter) Learn(r Reading, rate *Rate, sinr DB, delivered float64) {
-	trusting := rate.Delivery(sinr)
-	if trusting == delivered && a.evidence == 0 {
-		return // an exact report on a step curve
-	}
-	learned := a.model.learn(r, rate, sinr, delivered)
-	// Outcomes that a step curve foretold say little: the model would have had them right too.
-	a.evidence = min(max(a.evidence+portable.Log(likelihood(learned, delivered)/likelihood(trusting, delivered)), 0), mostEvidence)
-	if math.Abs(trusting-delivered) == 1 {
-		a.evidence = max(a.evidence, evidenceToDoubt)
-	}
-	const unlikely = 0.1
-	if a.evidence >= evidenceToDoubt && (!a.doubted || delivered > 0.5 && learned < unlikely) {
-		// There may be more to gain, so the probes start over.
-		a.probes, a.wait = 0, min(a.wait, optimismTurns*a.turn)
-	}
-	a.doubted, a.starved = a.evidence >= evidenceToDoubt || a.doubted && a.evidence > evidenceToTrust, 0
-	a.ladder = a.ladders.nearest(a.Spread())
-}
-
-func likelihood(chance, delivered float64) float64 {
-	return max(freak, float64(chance*delivered)+float64((1-chance)*(1-delivered)))
-}
-
-// Optimism returns how much a probe adds to the SNRs of Expect.
+// Optimism returns how much a probe or a trial adds to the SNRs of Track.
 func (a *Adapter) Optimism() DB { return a.optimism }
 
-// Doubted reports whether delivery has shown the reports to be inexact.
-func (a *Adapter) Doubted() bool { return a.doubted }
+// Doubted reports whether the SNRs of Track are a belief, and not reports that seem exact.
+func (a *Adapter) Doubted() bool { return a.doubted || !a.sounded }
+
+// Stale reports whether such a belief has had no news for a while, and needs a grant to get some.
+func (a *Adapter) Stale() bool { return a.stale }
+
+// Heard reports whether the link has ever had an SNR measured or a frame delivered.
+func (a *Adapter) Heard() bool { return a.heard }
 
 // Bias returns how much too high the link's reports read when it sends.
 func (a *Adapter) Bias() DB {
-	if !a.doubted {
-		return 0
+	mean := &a.belief.channels[0].filter.mean
+	switch {
+	case !a.sounded:
+		return DB(mean[bias])
+	case a.doubted:
+		return DB(-mean[level])
 	}
-	return DB(-a.model.parameters[offset])
+	return 0
 }
 
 // Spread returns the standard deviation of the error that remains.
-func (a *Adapter) Spread() DB {
-	if !a.doubted {
-		return 0
-	}
-	return DB(a.model.scale / scalePerDeviation)
-}
-
-// Remember passes keep every number that the adapter carries from slot to
-// slot, and replaces it by what keep returns.
-func (a *Adapter) Remember(keep func(name string, value float64) float64) {
-	for c := range a.latest {
-		a.latest[c] = DB(keep("adapter.latest", float64(a.latest[c])))
-	}
-	doubted := 0.0
-	if a.doubted {
-		doubted = 1
-	}
-	a.doubted, a.optimism = keep("adapter.doubted", doubted) != 0, DB(keep("adapter.optimism", float64(a.optimism)))
-	a.wait, a.probes = keep("adapter.wait", a.wait), keep("adapter.probes", a.probes)
-	a.evidence, a.starved = keep("adapter.evidence", a.evidence), keep("adapter.starved", a.starved)
-	a.model.remember(keep)
-	a.ladder = a.ladders.nearest(a.Spread())
-}
-
-// Ladders holds a table's ladders for a range of spreads, so that adapters
-// build none on the slot path. It never changes.
-type Ladders struct {
-	ladders []*Ladder
-	// Ladder i serves spreads up to upTo[i].
-	upTo []DB
-}
-
-// NewLadders builds the ladders of a valid table.
-func NewLadders(table Table) *Ladders {
-	const ratio = 1.2 // between a ladder's spread and the ends of its range
-	l := &Ladders{ladders: []*Ladder{NewLadder(table, 0)}, upTo: []DB{0}}
-	for spread := DB(leastScale / scalePerDeviation); spread < mostScale/scalePerDeviation*ratio; spread *= ratio * ratio {
-		l.ladders, l.upTo = append(l.ladders, NewLadder(table, spread)), append(l.upTo, spread*ratio)
-	}
-	return l
-}
-
-// Exact returns the ladder for exact reports.
-func (l *Ladders) Exact() *Ladder { return l.ladders[0] }
-
-func (l *Ladders) nearest(spread DB) *Ladder {
-	i := 0
-	for i < len(l.upTo)-1 && spread > l.upTo[i] {
-		i++
-	}
-	return l.ladders[i]
-}
+func (a *Adapter) Spread() DB { return a.spread }

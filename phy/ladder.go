@@ -26,6 +26,8 @@ type Rung struct {
 	Goodput BitRate
 	// Rate indexes the table.
 	Rate int
+	// Chance is that of the sturdiest rate, which is all that a short queue needs.
+	Chance float64
 
 	until      DB // where the next rung starts
 	untilRatio float64
@@ -37,6 +39,9 @@ type Rung struct {
 // goroutines may share it.
 type Ladder struct {
 	rungs []Rung
+	// usable is the least SINR at which a frame is worth a try.
+	usable DB
+	spec   ladderSpec
 
 	lowest DB
 	byDB   []uint16 // for each cell, the rung at its lower edge
@@ -50,29 +55,75 @@ type Ladder struct {
 // NewLadder builds the ladder of a valid table, for SINRs that are known to
 // within the standard deviation spread.
 func NewLadder(table Table, spread DB) *Ladder {
-	l := &Ladder{rungs: []Rung{{Rate: table.sturdiest()}}}
-	for _, sinr := range breakpoints(table, spread) {
-		top := &l.rungs[len(l.rungs)-1]
-		if best := bestRate(table, sinr, spread); best.Goodput > top.Goodput {
-			top.until = sinr - slack
-			top.untilRatio = top.until.Ratio()
-			l.rungs = append(l.rungs, best)
+	return ladderSpec{table: table, spread: spread, leastChance: hopeless}.build()
+}
+
+// NewLadderWithout is the ladder for exact reports, without the rates whose bits are set in barred. One must be clear.
+func NewLadderWithout(table Table, barred uint64) *Ladder {
+	return ladderSpec{table: table, barred: barred, leastChance: hopeless}.build()
+}
+
+func leastChance(maxLoss, otherwise float64) float64 {
+	if maxLoss > 0 {
+		return max(1-maxLoss, otherwise)
+	}
+	return otherwise
+}
+
+// ladderSpec is all that a ladder is built from.
+type ladderSpec struct {
+	table       Table
+	barred      uint64 // a bit for each rate that may not be used
+	spread      DB
+	leastChance float64
+}
+
+func (s ladderSpec) allows(rate int) bool { return s.barred&(1<<rate) == 0 }
+
+// sturdiest returns the index of the rate that needs the least SINR.
+func (s ladderSpec) sturdiest() int {
+	best := -1
+	for i, r := range s.table {
+		if s.allows(i) && (best < 0 || r.SNR < s.table[best].SNR) {
+			best = i
 		}
 	}
-	top := &l.rungs[len(l.rungs)-1]
-	top.until, top.untilRatio = DB(math.Inf(1)), math.Inf(1)
+	return best
+}
+
+func (s ladderSpec) build() *Ladder {
+	sturdiest := s.sturdiest()
+	l := &Ladder{rungs: []Rung{{Rate: sturdiest}}, spec: s, usable: DB(math.Inf(1))}
+	for _, sinr := range s.breakpoints() {
+		top := l.top()
+		best := s.bestRate(sinr, top.Goodput)
+		if best.Goodput == 0 {
+			continue
+		}
+		top.until = sinr - slack
+		top.untilRatio = top.until.Ratio()
+		// A rate with a steeper curve may be the surer one here.
+		best.Chance = max(top.Chance, best.Chance, s.table[sturdiest].ExpectedDelivery(sinr, s.spread))
+		if best.Chance >= Usable {
+			l.usable = min(l.usable, sinr)
+		}
+		l.rungs = append(l.rungs, best)
+	}
+	l.top().until, l.top().untilRatio = DB(math.Inf(1)), math.Inf(1)
 	l.index()
 	l.makeOutlook()
 	return l
 }
 
+func (l *Ladder) top() *Rung { return &l.rungs[len(l.rungs)-1] }
+
 // breakpoints lists, in rising order, the SINRs at which a new rung may start.
-func breakpoints(table Table, spread DB) []DB {
+func (s ladderSpec) breakpoints() []DB {
 	var points []DB
 	low, high := math.Inf(1), math.Inf(-1)
-	for _, r := range table {
+	for _, r := range s.table {
 		points = append(points, r.SNR)
-		if scale := r.scale(spread); scale > 0 {
+		if scale := r.scale(s.spread); scale > 0 {
 			low = min(low, float64(r.midpoint()-DB(tailWidths*scale)))
 			high = max(high, float64(r.midpoint()+DB(tailWidths*scale)))
 		}
@@ -84,12 +135,36 @@ func breakpoints(table Table, spread DB) []DB {
 	return points
 }
 
-func bestRate(table Table, sinr, spread DB) Rung {
-	var best Rung
-	for i, r := range table {
-		chance := r.ExpectedDelivery(sinr, spread)
-		if goodput := r.Rate * BitRate(chance); chance >= hopeless && goodput > best.Goodput {
-			best = Rung{Goodput: goodput, Rate: i}
+// bestRate returns the rung of the rate that delivers most, if that is more than toBeat.
+func (s ladderSpec) bestRate(sinr DB, toBeat BitRate) (best Rung) {
+	for i, r := range s.table {
+		if !s.allows(i) || r.Rate <= toBeat || sinr < r.midpoint()-DB((tailWidths+1)*r.scale(s.spread))-LadderStep {
+			continue
+		}
+		chance := r.ExpectedDelivery(sinr, s.spread)
+		if goodput := r.Rate * BitRate(chance); chance >= s.leastChance && goodput > toBeat {
+			best, toBeat = Rung{Goodput: goodput, Rate: i, Chance: chance}, goodput
+		}
+	}
+	return best
+}
+
+// RateFor returns the rate that delivers most of a demand at an SINR. That is
+// the rung's, unless the demand is small enough for a sturdier one.
+func (l *Ladder) RateFor(sinr DB, demand BitRate) int {
+	s, best := &l.spec, l.At(sinr).Rate
+	if demand >= s.table[best].Rate {
+		return best
+	}
+	most := float64(demand) * s.table[best].ExpectedDelivery(sinr, s.spread)
+	for i := range s.table {
+		r := &s.table[i]
+		carried := float64(min(demand, r.Rate))
+		if !s.allows(i) || r.SNR >= s.table[best].SNR || carried < most {
+			continue
+		}
+		if delivered := carried * r.ExpectedDelivery(sinr, s.spread); delivered > most {
+			best, most = i, delivered
 		}
 	}
 	return best

@@ -93,14 +93,3 @@ func (t Table) Peak() BitRate {
 	}
 	return peak
 }
-
-// sturdiest returns the index of the rate that needs the least SINR.
-func (t Table) sturdiest() int {
-	best := 0
-	for i, r := range t {
-		if r.SNR < t[best].SNR {
-			best = i
-		}
-	}
-	return best
-}

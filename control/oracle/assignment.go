@@ -88,7 +88,7 @@ func (a *assignment) survey(slot *control.Slot, prices []control.Price) bool {
 			a.favour(position)
 			return false
 		}
-		a.listOptions(link, &slot.Links[link], &prices[link])
+		a.listOptions(link, &slot.Links[link], slot.Barred(link), &prices[link])
 		a.squeezeIn(link)
 	}
 	a.consider(a.trial)
@@ -103,12 +103,12 @@ func (a *assignment) favour(position int) {
 	}
 }
 
-func (a *assignment) listOptions(link int, state *control.LinkState, price *control.Price) {
+func (a *assignment) listOptions(link int, state *control.LinkState, barred control.PowerSet, price *control.Price) {
 	for channel, snr := range state.SNR {
 		list, highest := a.options[link*a.channels+channel][:0], 0.0
 		for power, gain := range a.gains {
-			value := earnings(price, state, state.Ladder.At(snr+gain).Goodput) + a.upkeep(price, power)
-			if value > highest && state.Demand > 0 {
+			value := earnings(price, state, state.Ladder.At(snr+gain)) + a.upkeep(price, power)
+			if value > highest && state.Demand > 0 && !barred.Has(power) {
 				list, highest = append(list, option{link, power, value, a.milliwatts[power]}), value
 			}
 		}

@@ -121,7 +121,6 @@ func (d *dollSearch) switchOn(k int, value, spare float64) bool {
 // interferer. If one is worth nothing, the same answer without it is at least
 // as good and is searched elsewhere, so the result is hopelessly low.
 func (d *dollSearch) stackValue(noise, inr []float64, ratio float64) float64 {
-	const hopeless = -1e300
 	total := 0.0
 	for _, link := range d.stack {
 		s, power := &d.senders[link], d.powers[link]

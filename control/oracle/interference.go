@@ -8,25 +8,26 @@ import (
 // off is the power index of a link that does not send.
 const off = -1
 
+// hopeless is a value so low that nothing makes up for it, and yet sums of it stay numbers.
+const hopeless = -1e300
+
 // sender is what one slot says of a link, on the linear scale.
 type sender struct {
 	snr    float64
 	ladder *phy.Ladder
 	demand phy.BitRate
+	barred control.PowerSet
 	// perBit is the price of rate, and never negative.
 	perBit float64
-	upkeep []float64 // by power
+	// upkeep is by power, and so low for a barred one that no search takes it.
+	upkeep []float64
 	// topUpkeep is the highest upkeep, and alone the most that the link is worth with nobody else sending.
 	topUpkeep, alone float64
 }
 
 // earns returns the worth of what the link delivers at an SINR.
 func (s *sender) earns(sinr float64) float64 {
-	goodput := s.ladder.AtRatio(sinr).Goodput
-	if goodput > s.demand {
-		goodput = s.demand
-	}
-	return float64(s.perBit * float64(goodput))
+	return float64(s.perBit * carried(s.ladder.AtRatio(sinr), s.demand))
 }
 
 // interference chooses which links send together on one channel, and at what
@@ -120,10 +121,13 @@ func (o *interference) survey(slot *control.Slot, prices []control.Price) bool {
 			return false
 		}
 		s, state, price := &o.senders[link], &slot.Links[link], &prices[link]
-		s.snr, s.ladder, s.demand = state.SNR[0].Ratio(), state.Ladder, state.Demand
+		s.snr, s.ladder, s.demand, s.barred = state.SNR[0].Ratio(), state.Ladder, state.Demand, slot.Barred(link)
 		s.perBit, s.topUpkeep = max(price.Rate, 0), o.bestUpkeep(price)
 		for power := range s.upkeep {
 			s.upkeep[power] = o.upkeep(price, power)
+			if s.barred.Has(power) {
+				s.upkeep[power] = hopeless
+			}
 		}
 		if s.alone = 0; s.demand > 0 {
 			s.alone = o.bestUnder(s, 1)

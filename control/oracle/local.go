@@ -55,7 +55,7 @@ func (s *localSearch) begin(slot int64) bool {
 	s.active, s.spent = s.active[:0], 0
 	inTime := true
 	for _, link := range s.useful {
-		if s.best[link] != off && inTime {
+		if s.best[link] != off && inTime && !s.senders[link].barred.Has(s.best[link]) {
 			inTime = s.set(link, s.best[link])
 		}
 	}
@@ -106,7 +106,7 @@ func (s *localSearch) force(link, power int) bool {
 	if !s.set(link, off) {
 		return false
 	}
-	if power == off {
+	if power == off || s.senders[link].barred.Has(power) {
 		return true
 	}
 	for _, rival := range s.rules.Conflicts(link) {

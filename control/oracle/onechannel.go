@@ -32,7 +32,7 @@ func (o *oneChannel) Solve(slot *control.Slot, prices []control.Price, out *cont
 			conclude(out, false, o.blindBound(slot, prices))
 			return
 		}
-		o.scan(from, slot.Links[from:from+count], prices[from:from+count], out)
+		o.scan(slot, from, prices[from:from+count], out)
 		left -= count
 		if from += count; from == links {
 			from = 0
@@ -41,16 +41,16 @@ func (o *oneChannel) Solve(slot *control.Slot, prices []control.Price, out *cont
 	conclude(out, true, 0)
 }
 
-func (o *oneChannel) scan(first int, links []control.LinkState, prices []control.Price, out *control.Decision) {
-	bounds := o.bounds[:len(links)]
-	favourite := o.bound(links, prices, bounds)
+func (o *oneChannel) scan(slot *control.Slot, first int, prices []control.Price, out *control.Decision) {
+	bounds := o.bounds[:len(prices)]
+	favourite := o.bound(slot.Links[first:][:len(prices)], prices, bounds)
 	if bounds[favourite] > out.Value {
-		o.tryPowers(first+favourite, &links[favourite], &prices[favourite], out)
+		o.tryPowers(slot, first+favourite, &prices[favourite], out)
 	}
 	bounds[favourite] = 0
 	for i, bound := range bounds {
 		if bound > out.Value {
-			o.tryPowers(first+i, &links[i], &prices[i], out)
+			o.tryPowers(slot, first+i, &prices[i], out)
 		}
 	}
 }
@@ -81,14 +81,18 @@ func (o *oneChannel) bound(links []control.LinkState, prices []control.Price, bo
 
 // tryPowers walks down from the highest power until no lower one can win. Of
 // equally good powers it takes the lowest.
-func (o *oneChannel) tryPowers(index int, link *control.LinkState, price *control.Price, out *control.Decision) {
+func (o *oneChannel) tryPowers(slot *control.Slot, index int, price *control.Price, out *control.Decision) {
+	link, barred := &slot.Links[index], slot.Barred(index)
 	if link.Demand <= 0 {
 		return
 	}
 	bestUpkeep, leading := o.bestUpkeep(price), false
 	for power := len(o.gains) - 1; power >= 0; power-- {
+		if barred.Has(power) {
+			continue
+		}
 		rung := link.Ladder.At(link.SNR[0] + o.gains[power])
-		earned := earnings(price, link, rung.Goodput)
+		earned := earnings(price, link, rung)
 		if earned+bestUpkeep < out.Value {
 			return
 		}

@@ -32,13 +32,13 @@ type tables struct {
 	gains      []phy.DB
 	milliwatts []float64
 	powerCap   float64
-	peak       phy.BitRate
+	peak       phy.Rung
 }
 
 func newTables(p *control.Problem) tables {
 	// Half of the cap's allowance for rounding is left to Rules.Check, which
 	// adds the same powers in another order.
-	t := tables{problem: p, rules: control.NewRules(p), powerCap: p.Medium.PowerCap() * (1 - 5e-10), peak: p.Rates.Peak()}
+	t := tables{problem: p, rules: control.NewRules(p), powerCap: p.Medium.PowerCap() * (1 - 5e-10), peak: phy.Rung{Goodput: p.Rates.Peak(), Chance: 1}}
 	for power, milliwatts := range p.Milliwatts() {
 		if milliwatts <= t.powerCap || power == 0 {
 			t.gains = append(t.gains, p.Gain(power))
@@ -48,16 +48,21 @@ func newTables(p *control.Problem) tables {
 	return t
 }
 
-// earnings is the worth of a goodput to a link. Plain comparisons are used on
+// carried is what a rung delivers of a demand. Plain comparisons are used on
 // the slot path because min and max pay for their care of NaN.
-func earnings(price *control.Price, link *control.LinkState, goodput phy.BitRate) float64 {
+func carried(rung *phy.Rung, demand phy.BitRate) float64 {
+	if most := float64(demand) * rung.Chance; float64(rung.Goodput) > most {
+		return most
+	}
+	return float64(rung.Goodput)
+}
+
+// earnings is the worth of a rung to a link.
+func earnings(price *control.Price, link *control.LinkState, rung *phy.Rung) float64 {
 	if price.Rate <= 0 {
 		return 0
 	}
-	if goodput > link.Demand {
-		goodput = link.Demand
-	}
-	return price.Rate * float64(goodput)
+	return price.Rate * carried(rung, link.Demand)
 }
 
 // upkeep is the worth, usually negative, of sending at a power.
@@ -75,7 +80,7 @@ func (t *tables) bestUpkeep(price *control.Price) float64 {
 
 // ceiling bounds what a link can be worth, whatever its channel.
 func (t *tables) ceiling(price *control.Price, link *control.LinkState) float64 {
-	if worth := earnings(price, link, t.peak) + t.bestUpkeep(price); worth > 0 && link.Demand > 0 {
+	if worth := earnings(price, link, &t.peak) + t.bestUpkeep(price); worth > 0 && link.Demand > 0 {
 		return worth
 	}
 	return 0
@@ -99,7 +104,7 @@ func (t *tables) blindBound(slot *control.Slot, prices []control.Price) float64 
 func (t *tables) start(slot *control.Slot, prices []control.Price, out *control.Decision) bool {
 	out.Grants, out.Value, out.Stop = out.Grants[:0], 0, control.OutOfBudget
 	for _, g := range t.problem.Fallback {
-		if slot.Links[g.Link].Demand > 0 {
+		if slot.Links[g.Link].Demand > 0 && !slot.Barred(g.Link).Has(g.Power) && t.problem.Links[g.Link].BarredRates&(1<<g.Rate) == 0 {
 			out.Grants = append(out.Grants, g)
 		}
 	}
@@ -107,8 +112,9 @@ func (t *tables) start(slot *control.Slot, prices []control.Price, out *control.
 		link, price, rate := &slot.Links[g.Link], &prices[g.Link], t.problem.Rates[g.Rate]
 		sinr := t.rules.SINR(g, link.SNR[g.Channel], out.Grants)
 		// The ladder knows how far the SNR can be trusted, and the table does not.
-		goodput := min(rate.Rate*phy.BitRate(rate.Delivery(sinr)), link.Ladder.At(sinr).Goodput)
-		out.Value += earnings(price, link, goodput) + t.upkeep(price, g.Power)
+		rung := *link.Ladder.At(sinr)
+		rung.Goodput = min(rate.Rate*phy.BitRate(rate.Delivery(sinr)), rung.Goodput)
+		out.Value += earnings(price, link, &rung) + t.upkeep(price, g.Power)
 	}
 	if !slot.Budget.Spend(1 + len(out.Grants)) {
 		out.Bound = max(out.Value, t.blindBound(slot, prices))

@@ -17,14 +17,18 @@ const (
 	mostHeadroom = 0.05
 	// checksPerJob bounds how many sets of floors are tried.
 	checksPerJob = 6
+	// A floor that falls short by no more than chance could is suspended once it has in so many windows in a row.
+	windowsToSuspend = 8
+	// retrialJobs is how often a suspended floor gets a new trial, in a problem too large to settle either way.
+	retrialJobs = 16
 )
 
 // floorPlanner tells a floor that is hard from one that is impossible. When a
-// floor is strained or suspended, it checks the floors against the last window of slots.
+// floor is behind or suspended, it checks the floors against the last window of slots.
 type floorPlanner struct {
 	sampler
 	problem *control.Problem
-	market  *market
+	prices  *prices
 	job     job
 
 	seen, length, stride int // slots
@@ -39,12 +43,14 @@ type floorPlanner struct {
 type floorCase struct {
 	promise   int
 	suspended bool
-	// share is that of the window's slots in which the floor ran, and running the dual's count at its start.
+	// share is that of the window's slots in which the floor ran, and running the multiplier's count at its start.
 	share, running float64
+	// shortWindows counts those in a row in which it fell short.
+	shortWindows int
 }
 
-func newFloorPlanner(p *control.Problem, m *market) *floorPlanner {
-	f := &floorPlanner{problem: p, market: m}
+func newFloorPlanner(p *control.Problem, prices *prices) *floorPlanner {
+	f := &floorPlanner{problem: p, prices: prices}
 	for i, promise := range p.Promises {
 		if !promise.KeptBySilence() {
 			f.floors = append(f.floors, floorCase{promise: i})
@@ -60,15 +66,16 @@ func newFloorPlanner(p *control.Problem, m *market) *floorPlanner {
 
 func (f *floorPlanner) openWindow() {
 	// Many links need longer for each to have had its turns.
-	f.length = max(min(max(f.age, shortestWindow), longestWindow), int(16*f.market.pace.turn))
+	f.length = max(min(max(f.age, shortestWindow), longestWindow), int(16*f.prices.turn))
 	f.seen, f.filled, f.lent, f.stride = 0, 0, false, (f.length+f.room-1)/f.room
 	for i := range f.floors {
-		f.floors[i].running = f.market.duals[f.floors[i].promise].running
+		f.floors[i].running = f.prices.multipliers[f.floors[i].promise].running
 	}
 }
 
 func (f *floorPlanner) observe(slot *control.Slot) {
-	if f.age++; f.lent {
+	f.age++
+	if f.lent {
 		return
 	}
 	if f.seen == f.filled*f.stride && f.filled < f.room {
@@ -84,33 +91,57 @@ func (f *floorPlanner) plan() job {
 	needed := false
 	for i := range f.floors {
 		c := &f.floors[i]
-		d := &f.market.duals[c.promise]
-		c.suspended, c.share = d.suspended, min(1, (d.running-c.running)/float64(f.seen))
-		needed = needed || d.suspended || d.strained()
+		m := &f.prices.multipliers[c.promise]
+		c.suspended, c.share = m.suspended, min(1, (m.running-c.running)/float64(f.seen))
+		needed = needed || m.suspended || m.behind(f.prices.now)
 	}
 	if !needed {
 		f.openWindow()
 		return nil
 	}
 	f.lent, f.jobs = true, f.jobs+1
-	f.doubt = float64(3 * math.Sqrt(max(f.market.pace.memory/float64(f.seen), 1/float64(f.filled))))
+	f.doubt = float64(safety * math.Sqrt(max(f.prices.coherence.slots/float64(f.seen), 1/float64(f.filled))))
 	// Early on, link adaptation may not yet know what the channel can do.
 	f.doubt += shortestWindow / 2 / float64(f.age)
 	return f.job
 }
 
-// The verdicts on a floor.
+// verdict is what a check finds of a floor.
+type verdict int
+
 const (
-	noVerdict = iota
+	noVerdict verdict = iota
 	reachable
 	// nearlyReachable is a shortfall that chance, or a search cut short, could explain.
 	nearlyReachable
 	unreachable
 )
 
-// check runs off the slot path. Its advice is a verdict and a reach for each floor.
+// finding is a verdict, and the share of the floor that could be kept.
+type finding struct {
+	verdict verdict
+	reach   float64
+}
+
+// A record holds advice as plain numbers, two for each finding.
+func encodeFindings(findings []finding) []float64 {
+	advice := []float64{floorAdvice}
+	for _, f := range findings {
+		advice = append(advice, float64(f.verdict), f.reach)
+	}
+	return advice
+}
+
+func decodeFinding(advice []float64, floor int) finding {
+	if 2*floor+1 >= len(advice) {
+		return finding{}
+	}
+	return finding{verdict(advice[2*floor]), advice[2*floor+1]}
+}
+
+// check runs off the slot path. Its advice is a finding for each floor.
 func (f *floorPlanner) check(ctx context.Context) []float64 {
-	c := floorCheck{f, ctx, f.samples(), make([]float64, 2*len(f.floors))}
+	c := floorCheck{f, ctx, f.samples(), make([]finding, len(f.floors))}
 	var inForce, suspended []int
 	for i, floor := range f.floors {
 		if floor.share > 0 && floor.suspended {
@@ -128,14 +159,14 @@ func (f *floorPlanner) check(ctx context.Context) []float64 {
 			}
 		}
 	}
-	return append([]float64{floorAdvice}, c.advice...)
+	return encodeFindings(c.findings)
 }
 
 type floorCheck struct {
 	*floorPlanner
-	ctx     context.Context
-	samples *optimum.Samples
-	advice  []float64
+	ctx      context.Context
+	samples  *optimum.Samples
+	findings []finding
 }
 
 type shortfall struct {
@@ -149,7 +180,8 @@ func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
 	p.Promises = nil
 	for _, i := range floors {
 		promise := c.problem.Promises[c.floors[i].promise]
-		if promise.Limit *= c.floors[i].share; c.floors[i].suspended {
+		promise.Limit, promise.Window = promise.Limit*c.floors[i].share, 0
+		if c.floors[i].suspended {
 			promise.Limit *= 1 + min(c.doubt, mostHeadroom)
 		}
 		p.Promises = append(p.Promises, promise)
@@ -182,12 +214,12 @@ func (c floorCheck) shed(floors []int) []int {
 		for _, s := range short {
 			total += 1 - s.reach
 		}
-		verdict := float64(nearlyReachable)
+		verdict := nearlyReachable
 		if proven && total > c.doubt {
 			verdict = unreachable
 		}
 		for _, s := range short[:min(max(int(total), 1), len(short))] {
-			c.advice[2*s.floor], c.advice[2*s.floor+1] = verdict, s.reach
+			c.findings[s.floor] = finding{verdict, s.reach}
 			floors = slices.DeleteFunc(floors, func(i int) bool { return i == s.floor })
 		}
 	}
@@ -197,17 +229,15 @@ func (c floorCheck) shed(floors []int) []int {
 // admit reports whether the suspended floors can be kept beside those in force.
 func (c floorCheck) admit(inForce, suspended []int) bool {
 	short, proven := c.try(slices.Concat(inForce, suspended))
-	// A problem too large to settle either way gets a new trial now and then.
-	const retrial = 16
-	if len(short) == 0 || !proven && c.jobs%retrial == 0 {
+	if len(short) == 0 || !proven && c.jobs%retrialJobs == 0 {
 		for _, i := range suspended {
-			c.advice[2*i] = reachable
+			c.findings[i].verdict = reachable
 		}
 		return true
 	}
 	for _, s := range short {
 		if c.floors[s.floor].suspended && len(suspended) == 1 {
-			c.advice[2*s.floor], c.advice[2*s.floor+1] = unreachable, min(s.reach, 1)
+			c.findings[s.floor] = finding{unreachable, min(s.reach, 1)}
 		}
 	}
 	return false
@@ -215,15 +245,18 @@ func (c floorCheck) admit(inForce, suspended []int) bool {
 
 // advise acts on a verdict only if the run bears it out, since the check takes the channel model on trust.
 func (f *floorPlanner) advise(advice []float64) {
-	for i := range min(len(f.floors), len(advice)/2) {
-		d, verdict := &f.market.duals[f.floors[i].promise], advice[2*i]
-		if verdict >= nearlyReachable {
-			d.reach = advice[2*i+1]
+	for i := range f.floors {
+		floor, found := &f.floors[i], decodeFinding(advice, i)
+		m := &f.prices.multipliers[floor.promise]
+		if found.verdict >= nearlyReachable {
+			m.reach, floor.shortWindows = found.reach, floor.shortWindows+1
+		} else {
+			floor.shortWindows = 0
 		}
-		if d.suspended && verdict == reachable {
-			d.suspend(false)
-		} else if !d.suspended && d.strained() && (verdict == unreachable || verdict == nearlyReachable && d.saturated()) {
-			d.suspend(true)
+		if m.suspended && found.verdict == reachable {
+			m.suspend(false)
+		} else if !m.suspended && m.behind(f.prices.now) && (found.verdict == unreachable || floor.shortWindows >= windowsToSuspend) {
+			m.suspend(true)
 		}
 	}
 	f.openWindow()

@@ -1,12 +1,21 @@
 package policy
 
-import "hilctl/control"
+import (
+	"slices"
 
-// pdfw is the default policy: a market sets the prices, and the oracle buys at
-// them. Two planners look at the channel off the slot path, for what no price can tell.
+	"hilctl/control"
+)
+
+// pdfw is the default policy. Averages and multipliers set the prices (prices.go,
+// multiplier.go), caps take away what they cannot pay for (gate.go), links that
+// have waited go first (wait.go), and the oracle does the rest. Two planners
+// look at the channel off the slot path, for what no price can tell.
 type pdfw struct {
-	market *market
+	prices *prices
 	oracle control.Oracle
+	rules  *control.Rules
+	// barred joins the loop's bars to the gates. It is nil if the loop has none.
+	barred []control.PowerSet
 	// These are nil in a problem with no floors, and with no sigmoids.
 	floors   *floorPlanner
 	sigmoids *sigmoidPlanner
@@ -19,13 +28,25 @@ const (
 )
 
 func newPDFW(p *control.Problem, o Options) (control.Policy, error) {
-	m := newMarket(p)
-	return &pdfw{market: m, oracle: o.Oracle, floors: newFloorPlanner(p, m), sigmoids: newSigmoidPlanner(p, m)}, nil
+	prices := newPrices(p)
+	a := &pdfw{prices: prices, oracle: o.Oracle, rules: control.NewRules(p), floors: newFloorPlanner(p, prices), sigmoids: newSigmoidPlanner(p, prices)}
+	if slices.Max(p.BarredPowers()) != 0 || slices.ContainsFunc(p.Promises, func(promise control.Promise) bool { return promise.Window > 0 }) {
+		a.barred = make([]control.PowerSet, len(p.Links))
+	}
+	return a, nil
 }
 
 func (a *pdfw) Decide(slot *control.Slot, out *control.Decision) {
-	a.market.reprice(slot)
-	a.oracle.Solve(slot, a.market.prices, out)
+	a.prices.reprice(slot)
+	loops := slot.BarredPowers
+	slot.BarredPowers = a.joinBars(slot)
+	a.prices.serveDue(slot)
+	a.oracle.Solve(slot, a.prices.byLink, out)
+	a.prices.restore(slot)
+	slot.BarredPowers = loops
+	if len(slot.Queues) > 0 {
+		a.steadyShortQueues(slot, out.Grants)
+	}
 	if a.floors != nil {
 		a.floors.observe(slot)
 	}
@@ -34,7 +55,26 @@ func (a *pdfw) Decide(slot *control.Slot, out *control.Decision) {
 	}
 }
 
-func (a *pdfw) Learn(booked []control.Booking) { a.market.learn(booked) }
+func (a *pdfw) joinBars(slot *control.Slot) []control.PowerSet {
+	if a.barred == nil {
+		return a.prices.gated
+	}
+	for i, gated := range a.prices.gated {
+		a.barred[i] = gated | slot.Barred(i)
+	}
+	return a.barred
+}
+
+// steadyShortQueues sends a queue that cannot fill its slot at the rate that is surest to deliver it.
+func (a *pdfw) steadyShortQueues(slot *control.Slot, grants []control.Grant) {
+	for i, g := range grants {
+		if link := &slot.Links[g.Link]; link.Demand < a.prices.problem.Rates[g.Rate].Rate && slot.Budget.Used() > 0 {
+			grants[i].Rate = link.Ladder.RateFor(a.rules.SINR(g, link.SNR[g.Channel], grants), link.Demand)
+		}
+	}
+}
+
+func (a *pdfw) Learn(booked []control.Booking) { a.prices.learn(booked) }
 
 func (a *pdfw) Plan() job {
 	if a.floors != nil {
@@ -59,30 +99,28 @@ func (a *pdfw) Advise(advice []float64) {
 }
 
 func (a *pdfw) Standing(promise int) control.Standing {
-	d := &a.market.duals[promise]
-	if d.suspended {
-		return control.Standing{Suspended: true, Most: d.reach * d.limit}
+	m := &a.prices.multipliers[promise]
+	if m.suspended {
+		return control.Standing{Suspended: true, Most: m.reach * m.limit}
 	}
-	return control.Standing{Price: d.price * a.market.worth / max(d.scale, -d.scale)}
+	return control.Standing{Price: m.price}
 }
 
-// SetLimit keeps what the promise is worth as a whole, so the price of a unit
-// falls at once as the limit rises. For the log utility that is nearly right.
-func (a *pdfw) SetLimit(promise int, limit float64) {
-	const leastShare = 1e-4
-	d := &a.market.duals[promise]
-	stretch := 1 / max(limit/d.limit, leastShare)
-	d.price, d.debt, d.stretch = d.price*stretch/d.stretch, d.debt*stretch/d.stretch, stretch
-}
+func (a *pdfw) SetLimit(promise int, limit float64) { a.prices.multipliers[promise].setLimit(limit) }
 
 func (a *pdfw) Inherit(old control.Policy, former []int) {
 	if old, ok := old.(*pdfw); ok {
-		a.market.inherit(old.market, former)
+		a.prices.inherit(old.prices, former)
 	}
 }
 
 func (a *pdfw) Remember(keep control.Keeper) {
-	a.market.remember(keep)
+	a.prices.remember(keep)
+	if a.floors != nil {
+		for i := range a.floors.floors {
+			control.Keep(keep, "floor.short_windows", &a.floors.floors[i].shortWindows)
+		}
+	}
 	rememberOracle(a.oracle, keep)
 }
 

@@ -18,6 +18,15 @@ func typicalUsage(p *control.Problem) control.Usage {
 	}
 }
 
+// leastGrant is the least that a grant uses if it is delivered.
+func leastGrant(p *control.Problem) control.Usage {
+	least := control.Usage{Rate: p.Rates.Peak(), Power: p.Powers[0].Milliwatts(), Duty: 1}
+	for _, r := range p.Rates {
+		least.Rate = min(least.Rate, r.Rate)
+	}
+	return least
+}
+
 // promiseScale is the amount that counts as all of a promise. That is its
 // limit, unless terms of both signs cancel out above it, as in a ratio of rates.
 func promiseScale(promise control.Promise, typical control.Usage) float64 {

@@ -15,8 +15,10 @@ const (
 	// The first plan is made after firstPlan slots. The waits then grow, up to longestPlanWait.
 	firstPlan, longestPlanWait = 64, 32768
 	// A switch to other links wastes what the old ones have had, so it must gain up
-	// to mostLoyalty of their worth. That much is asked from the age of loyalAge.
-	mostLoyalty, loyalAge = 0.05, 3000
+	// to mostHysteresis of their worth. That much is asked from the age of hysteresisAge.
+	mostHysteresis, hysteresisAge = 0.05, 3000
+	// A plan is made from up to planSlots, and sought to within planGap over the root of their number.
+	planSlots, planGap = 4096, 0.15
 )
 
 // sigmoidPlanner chooses which links to lift over their thresholds. Prices
@@ -24,23 +26,23 @@ const (
 type sigmoidPlanner struct {
 	sampler
 	problem *control.Problem
-	market  *market
+	prices  *prices
 	job     job
 	random  rand.PCG
 
 	seen, due int
 	// The rest is written before a job, for the job to read.
-	loyalty float64
-	served  []bool // by link
-	inForce []bool // by promise
+	hysteresis float64
+	served     []bool // by link
+	inForce    []bool // by promise
 }
 
-func newSigmoidPlanner(p *control.Problem, m *market) *sigmoidPlanner {
-	if !slices.ContainsFunc(m.accounts, func(a account) bool { return a.threshold > 0 }) {
+func newSigmoidPlanner(p *control.Problem, prices *prices) *sigmoidPlanner {
+	if !slices.ContainsFunc(prices.links, func(l link) bool { return l.threshold > 0 }) {
 		return nil
 	}
 	s := &sigmoidPlanner{
-		sampler: newSampler(p, 4096), problem: p, market: m, due: firstPlan,
+		sampler: newSampler(p, planSlots), problem: p, prices: prices, due: firstPlan,
 		served: make([]bool, len(p.Links)), inForce: make([]bool, len(p.Promises)),
 	}
 	s.job = s.solve
@@ -49,12 +51,13 @@ func newSigmoidPlanner(p *control.Problem, m *market) *sigmoidPlanner {
 
 // observe keeps an even sample of the run, in which the distant past fades.
 func (s *sigmoidPlanner) observe(slot *control.Slot) {
-	if s.seen++; s.lent {
+	s.seen++
+	if s.lent {
 		return
 	}
 	row := s.filled
 	if row == s.room {
-		row = int(s.random.Uint64() % uint64(min(s.seen, matureSlots/2)))
+		row = int(s.random.Uint64() % uint64(min(s.seen, int(matureSlots)/2)))
 	}
 	if row < s.room {
 		s.store(row, slot)
@@ -66,12 +69,12 @@ func (s *sigmoidPlanner) plan() job {
 		return nil
 	}
 	s.lent, s.due = true, s.seen+min(2*s.seen, longestPlanWait)
-	s.loyalty = mostLoyalty * min(1, float64(s.seen)/loyalAge)
+	s.hysteresis = mostHysteresis * min(1, float64(s.seen)/hysteresisAge)
 	for i := range s.served {
-		s.served[i] = s.serves(i, s.market.accounts[i].target)
+		s.served[i] = s.serves(i, s.prices.links[i].target)
 	}
 	for i := range s.inForce {
-		s.inForce[i] = !s.market.duals[i].suspended
+		s.inForce[i] = !s.prices.multipliers[i].suspended
 	}
 	return s.job
 }
@@ -92,7 +95,7 @@ func (s *sigmoidPlanner) solve(ctx context.Context) []float64 {
 		}
 	}
 	// A search finer than the samples are is wasted.
-	s.effort.Gap = 0.15 / math.Sqrt(float64(s.filled))
+	s.effort.Gap = planGap / math.Sqrt(float64(s.filled))
 	best := func() (rates []phy.BitRate) {
 		if result, err := optimum.Solve(ctx, &p, samples, s.effort); err == nil {
 			for _, usage := range result.Usage {
@@ -101,17 +104,17 @@ func (s *sigmoidPlanner) solve(ctx context.Context) []float64 {
 		}
 		return rates
 	}
-	plan, newcomers, stake := best(), false, 0.0
+	plan, newcomers, servedWeight := best(), false, 0.0
 	for i, rate := range plan {
 		if _, weight := p.Links[i].Worth(); !s.served[i] {
-			p.Links[i].Weight, newcomers = 1e-6*weight, newcomers || s.serves(i, float64(rate))
+			p.Links[i].Weight, newcomers = weight/1e6, newcomers || s.serves(i, float64(rate))
 		} else if !s.serves(i, 0) {
-			stake += weight
+			servedWeight += weight
 		}
 	}
 	if newcomers {
-		if loyal := best(); loyal != nil && s.problem.Utility(plan)-s.problem.Utility(loyal) < s.loyalty*stake {
-			plan = loyal
+		if kept := best(); kept != nil && s.problem.Utility(plan)-s.problem.Utility(kept) < s.hysteresis*servedWeight {
+			plan = kept
 		}
 	}
 	advice := []float64{sigmoidAdvice}
@@ -122,9 +125,10 @@ func (s *sigmoidPlanner) solve(ctx context.Context) []float64 {
 }
 
 func (s *sigmoidPlanner) advise(targets []float64) {
-	if s.lent = false; len(targets) == len(s.market.accounts) {
+	s.lent = false
+	if len(targets) == len(s.prices.links) {
 		for i, target := range targets {
-			s.market.accounts[i].target = target
+			s.prices.links[i].target = target
 		}
 	}
 }

@@ -77,12 +77,12 @@ func (s *Sweep) Decide(slot *control.Slot, out *control.Decision) {
 	for link := range slot.Links {
 		for channel, snr := range slot.Links[link].SNR {
 			for power := range s.milliwatts {
-				if snr == phy.NoSignal || slot.Links[link].Demand == 0 || !s.affordable(link, power) {
+				if snr == phy.NoSignal || slot.Links[link].Demand == 0 || slot.Barred(link).Has(power) || !s.affordable(link, power) {
 					continue
 				}
 				for rate := range s.rates {
 					r := &s.rates[rate]
-					if cost := (1 + r.tries) * (1 + math.Abs(float64(snr+s.problem.Gain(power)-r.aim-dither))); cost < least {
+					if cost := (1 + r.tries) * (1 + math.Abs(float64(snr+s.problem.Gain(power)-r.aim-dither))); cost < least && s.problem.Links[link].BarredRates&(1<<rate) == 0 {
 						least, out.Grants = cost, append(out.Grants[:0], control.Grant{Link: link, Channel: channel, Rate: rate, Power: power})
 					}
 				}
@@ -108,6 +108,9 @@ func (s *Sweep) Learn(booked []control.Booking) {
 
 // Adapt implements control.SelfAdapting.
 func (s *Sweep) Adapt(o control.Outcome) {
+	if o.SNR == phy.NoSignal {
+		return // the grant was there to bring a first SNR
+	}
 	r, sinr := &s.rates[o.Rate], o.SNR+s.problem.Gain(o.Power)
 	b := &r.bins[min(max(int(math.Floor(float64(sinr+reach)*binsPerDB)), 0), len(r.bins)-1)]
 	*b = bin{b.sent + 1, b.delivered + o.Success, b.sinrs + float64(sinr)}

@@ -18,7 +18,8 @@ type Edit struct {
 	// Weights is by link.
 	Weights map[string]float64 `json:"weights"`
 	// Promises holds new limits by the promise's name. Nil removes one. A
-	// link's min_rate, max_avg_power or max_duty need not exist yet.
+	// link's own need not exist yet. A plain limit keeps the promise's window,
+	// and one written as {limit: 1%, window: 1h} sets both.
 	Promises map[string]*string `json:"promises"`
 }
 
@@ -60,12 +61,13 @@ func (t *Testbed) Edited(e Edit) (*Testbed, error) {
 	for _, name := range slices.Sorted(maps.Keys(e.Promises)) {
 		var limit *node
 		if e.Promises[name] != nil {
-			limit = textNode("%s", *e.Promises[name])
+			limit = limitNode(*e.Promises[name])
 		}
 		if edited := t.withLimit(root, name, limit); edited != nil {
 			root = edited
 		} else {
-			errs = append(errs, fmt.Errorf("promises: %q cannot be set: give a link's name and then .min_rate, .max_avg_power or .max_duty, or the name of a promise in the file", name))
+			errs = append(errs, fmt.Errorf("promises: %q cannot be set: give a link's name and then one of .%s, or the name of a promise in the file",
+				name, strings.Join(slices.Concat(limitKeys, serviceKeys), ", .")))
 		}
 	}
 	if len(errs) > 0 {
@@ -77,12 +79,12 @@ func (t *Testbed) Edited(e Edit) (*Testbed, error) {
 // withLimit returns nil if the name is no promise's.
 func (t *Testbed) withLimit(root *node, name string, limit *node) *node {
 	if name == "max_avg_power" {
-		return root.with(name, limit)
+		return root.with(name, keepWindow(root.get(name), limit))
 	}
 	dot := strings.LastIndex(name, ".")
 	owner, key := name[:max(dot, 0)], name[dot+1:]
 	common := slices.Contains(limitKeys, key)
-	if link, known := t.linkIndex[owner]; known && common {
+	if link, known := t.linkIndex[owner]; known && (common || slices.Contains(serviceKeys, key)) {
 		return root.withItem("links", link, key, limit)
 	}
 	promises := root.get("promises")
@@ -108,13 +110,30 @@ func (t *Testbed) withLimit(root *node, name string, limit *node) *node {
 	return nil
 }
 
-var limitKeys = []string{"min_rate", "max_avg_power", "max_duty"}
+// limitNode reads a limit with a window as YAML, and leaves anything else as text.
+func limitNode(text string) *node {
+	if strings.HasPrefix(strings.TrimSpace(text), "{") {
+		problems := &mistakes{}
+		if parsed := new(Testbed).parseYAML([]byte(text), problems); parsed != nil && problems.err() == nil {
+			return parsed
+		}
+	}
+	return textNode("%s", text)
+}
+
+// keepWindow puts a plain limit into the form of the one that it replaces.
+func keepWindow(old, limit *node) *node {
+	if old != nil && limit != nil && old.kind == mapping && limit.kind == scalar {
+		return old.with("limit", limit)
+	}
+	return limit
+}
 
 // withItem returns a copy of a mapping, with one key set in one item of a list.
 func (n *node) withItem(listKey string, index int, key string, value *node) *node {
 	changed := *n.get(listKey)
 	changed.items = slices.Clone(changed.items)
-	changed.items[index] = changed.items[index].with(key, value)
+	changed.items[index] = changed.items[index].with(key, keepWindow(changed.items[index].get(key), value))
 	return n.with(listKey, &changed)
 }
 

@@ -1,12 +1,15 @@
 package testbed
 
 import (
+	"slices"
 	"strings"
+	"time"
 	"unicode"
 
 	"hilctl/control"
 	"hilctl/hw"
 	"hilctl/internal/spelling"
+	"hilctl/phy"
 )
 
 // name returns text that is fit to print in a table or a log.
@@ -19,6 +22,11 @@ func (f field) name() string {
 	return text
 }
 
+var (
+	serviceKeys = []string{"max_delay", "max_loss", "max_gap"}
+	linkKeys    = slices.Concat([]string{"name", "radio", "utility", "weight"}, limitKeys, serviceKeys, []string{"rates", "powers", "sim"})
+)
+
 func (t *Testbed) readLinks(links field) {
 	items := links.items("[{name: a, sim: {snr: 20dB}}]")
 	if links.is(list) && len(items) == 0 || len(items) > control.MaxLinks {
@@ -27,9 +35,11 @@ func (t *Testbed) readLinks(links field) {
 	}
 	for i, item := range items {
 		var link control.Link
-		if item.object("name", "radio", "utility", "weight", "min_rate", "max_avg_power", "max_duty", "sim") {
+		if item.object(linkKeys...) {
 			link.Name = item.key("name").required("a").name()
 			link.Utility, link.Weight = readUtility(item.key("utility")), item.key("weight").number(1e-6, 1e6)
+			t.readService(item, &link)
+			t.readChoices(item, &link)
 			if !item.key("radio").present() && !item.key("sim").present() {
 				item.fail("the link has no radio and no sim: add one, like sim: {fading: rayleigh, snr: 18dB}")
 			}
@@ -41,8 +51,67 @@ func (t *Testbed) readLinks(links field) {
 		t.Problem.Links = append(t.Problem.Links, link)
 		t.Radios = append(t.Radios, t.readRadio(item.key("radio")))
 		t.simulation = append(t.simulation, t.readSim(item.key("sim")))
+		if s := t.simulation[i]; link.MaxDelay > 0 && t.Radios[i] == nil && s != nil && s.link.Traffic == nil {
+			item.key("max_delay").fail("a link that always has more data has no delay to bound: give its sim some traffic, like traffic: {kind: constant, rate: 64kbps}")
+		}
 		t.readLimits(item, link.Name+".", []int{i})
 	}
+}
+
+// longestTime bounds delays, gaps and windows.
+const longestTime = 1000 * time.Hour
+
+func (t *Testbed) readService(item field, link *control.Link) {
+	const leastLoss, mostLoss = 1e-6, 0.99
+	link.MaxDelay, link.MaxLoss = item.key("max_delay").duration(t.Problem.Slot, longestTime), item.key("max_loss").share(leastLoss, mostLoss)
+	if gap := item.key("max_gap"); gap.is(scalar) && strings.EqualFold(gap.text(), "none") {
+		link.MaxGap = control.NoMaxGap
+	} else {
+		link.MaxGap = gap.duration(t.Problem.Slot, longestTime)
+	}
+}
+
+// readChoices reads the rates and the powers to which a link is confined.
+func (t *Testbed) readChoices(item field, link *control.Link) {
+	p := t.Problem
+	link.BarredRates = barredBut(item.key("rates"), len(p.Rates), t.rateIndex)
+	link.BarredPowers = control.PowerSet(barredBut(item.key("powers"), len(p.Powers), t.knownPower))
+}
+
+// barredBut returns a bit for each of so many choices that a list leaves out. With no list, it leaves out none.
+func barredBut(list field, choices int, index func(field) int) uint64 {
+	if !list.present() || choices == 0 {
+		return 0
+	}
+	barred, items := ^uint64(0)>>(phy.MaxRates-min(choices, phy.MaxRates)), list.oneOrMany()
+	if len(items) == 0 {
+		list.fail("the list is empty: name at least one, or remove it to allow all")
+	}
+	for _, item := range items {
+		if i := index(item); i >= 0 {
+			barred &^= 1 << i
+		}
+	}
+	return barred
+}
+
+// rateIndex returns the rate that a field names, or -1.
+func (t *Testbed) rateIndex(f field) int {
+	names := t.rateNames()
+	if i := slices.Index(names, f.text()); i >= 0 || !f.is(scalar) {
+		return i
+	}
+	return slices.Index(names, f.choice(names...))
+}
+
+// knownPower returns the power that a field names, or -1.
+func (t *Testbed) knownPower(f field) int {
+	before := len(f.mistakes.list)
+	i := t.powerIndex(f.dbm())
+	if i < 0 && f.present() && len(f.mistakes.list) == before {
+		f.fail("%s is not among the powers: use one of %v", f.text(), t.Problem.Powers)
+	}
+	return i
 }
 
 func readUtility(utility field) control.Utility {

@@ -1,10 +1,6 @@
 package testbed
 
-import (
-	"slices"
-
-	"hilctl/control"
-)
+import "hilctl/control"
 
 func (t *Testbed) readMedium(medium field) {
 	if !medium.object("channels", "slot_power", "interference", "conflicts") {
@@ -78,14 +74,10 @@ func (t *Testbed) readFallback(fallback field) {
 		if !item.object("link", "channel", "rate", "power") {
 			continue
 		}
-		power := item.key("power").required("10dBm")
 		g := control.Grant{
 			Channel: int(item.key("channel").integer(0, int64(p.Channels()-1))),
-			Rate:    slices.Index(t.rateNames(), item.key("rate").required("qpsk-1/2").choice(t.rateNames()...)),
-			Power:   t.powerIndex(power.dbm()),
-		}
-		if g.Power < 0 && power.is(scalar) {
-			power.fail("%s is not among the powers: use one of %v", power.text(), p.Powers)
+			Rate:    t.rateIndex(item.key("rate").required("qpsk-1/2")),
+			Power:   t.knownPower(item.key("power").required("10dBm")),
 		}
 		g.Link, _ = t.link(item.key("link").required("a"))
 		p.Fallback = append(p.Fallback, g)

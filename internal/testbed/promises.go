@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"hilctl/control"
 	"hilctl/phy"
@@ -17,6 +18,7 @@ const (
 	BitsPerSecond Unit = "bps"
 	Milliwatts    Unit = "mW"
 	ShareOfSlots  Unit = "share"
+	Milliseconds  Unit = "ms"
 )
 
 // Format prints an amount of the unit for people.
@@ -26,6 +28,8 @@ func (u Unit) Format(amount float64) string {
 		return phy.BitRate(amount).String()
 	case Milliwatts:
 		return phy.Milliwatt(amount).String()
+	case Milliseconds:
+		return time.Duration(amount * float64(time.Millisecond)).Round(time.Microsecond).String()
 	}
 	return fmt.Sprintf("%.4g%%", 100*amount)
 }
@@ -49,25 +53,73 @@ func (t *Testbed) addPromise(f field, unit Unit, promise control.Promise) {
 	if t.promiseNames[promise.Name] && promise.Name[0] != '.' {
 		f.fail("another promise is named %q: give each its own name", promise.Name)
 	}
-	t.promiseNames[promise.Name] = true
+	t.promiseNames[promise.Name], t.promiseFields = true, append(t.promiseFields, f)
 	t.Problem.Promises, t.Units = append(t.Problem.Promises, promise), append(t.Units, unit)
 }
 
-// readLimits reads the three common promises, on the sum over links.
+// limitKeys name the common promises.
+var limitKeys = []string{"min_rate", "max_avg_power", "max_duty", "max_rate", "min_duty"}
+
+// readLimits reads the common promises, on the sum over links.
 func (t *Testbed) readLimits(owner field, prefix string, links []int) {
-	if f := owner.key("min_rate"); f.present() {
-		t.addPromise(f, BitsPerSecond, control.MinRate(prefix+"min_rate", f.bitRate(0), links...))
+	most := float64(max(1, len(links)))
+	t.readLimit(owner.key("min_rate"), BitsPerSecond, func(f field) control.Promise {
+		return control.MinRate(prefix+"min_rate", f.bitRate(0), links...)
+	})
+	t.readPowerCap(owner, prefix, links)
+	t.readLimit(owner.key("max_duty"), ShareOfSlots, func(f field) control.Promise {
+		return control.MaxDuty(prefix+"max_duty", f.share(0, most), links...)
+	})
+	t.readLimit(owner.key("max_rate"), BitsPerSecond, func(f field) control.Promise {
+		return control.MaxRate(prefix+"max_rate", f.bitRate(0), links...)
+	})
+	t.readLimit(owner.key("min_duty"), ShareOfSlots, func(f field) control.Promise {
+		return control.MinDuty(prefix+"min_duty", f.share(0, most), links...)
+	})
+}
+
+func (t *Testbed) readPowerCap(owner field, prefix string, links []int) {
+	t.readLimit(owner.key("max_avg_power"), Milliwatts, func(f field) control.Promise {
+		return control.MaxAvgPower(prefix+"max_avg_power", f.milliwatts(), links...)
+	})
+}
+
+func (t *Testbed) readLimit(f field, unit Unit, read func(limit field) control.Promise) {
+	if !f.present() {
+		return
 	}
-	if f := owner.key("max_avg_power"); f.present() {
-		t.addPromise(f, Milliwatts, control.MaxAvgPower(prefix+"max_avg_power", f.milliwatts(), links...))
+	limit, window := t.readWindow(f, unit)
+	promise := read(limit)
+	promise.Window = window
+	t.addPromise(f, unit, promise)
+}
+
+// readWindow takes apart a limit that may be written as {limit: 1%, window: 1h}.
+func (t *Testbed) readWindow(f field, unit Unit) (limit field, window time.Duration) {
+	if !f.is(mapping) {
+		return f, 0
 	}
-	if f := owner.key("max_duty"); f.present() {
-		t.addPromise(f, ShareOfSlots, control.MaxDuty(prefix+"max_duty", f.share(1e-6, float64(max(1, len(links)))), links...))
+	f.object("limit", "window")
+	return f.key("limit").required(unit.Format(1)), f.key("window").duration(t.Problem.Slot, longestTime)
+}
+
+// checkWindows needs the whole problem, so it comes last.
+func (t *Testbed) checkWindows() {
+	promises := t.Problem.Promises
+	bare := *t.Problem
+	bare.Promises = nil
+	if bare.Validate() != nil {
+		return
+	}
+	for i, promise := range promises {
+		if err := t.Problem.CheckWindow(promise); err != nil {
+			t.promiseFields[i].fail("%v", err)
+		}
 	}
 }
 
-// maxPromises leaves room for three promises on each of the most links.
-const maxPromises = 4 * control.MaxLinks
+// maxPromises leaves room for the common promises on each of the most links.
+const maxPromises = 6 * control.MaxLinks
 
 // AllLinks returns the index of every link.
 func (t *Testbed) AllLinks() (all []int) {
@@ -79,28 +131,27 @@ func (t *Testbed) AllLinks() (all []int) {
 
 func (t *Testbed) readPromises(file field) {
 	all := t.AllLinks()
-	if f := file.key("max_avg_power"); f.present() {
-		t.addPromise(f, Milliwatts, control.MaxAvgPower("max_avg_power", f.milliwatts(), all...))
-	}
+	t.readPowerCap(file, "", all)
 	items := file.key("promises").items("[{name: pair, links: [a, b], min_rate: 1Mbps}]")
 	if len(items)+len(t.Problem.Promises) > maxPromises {
 		file.key("promises").fail("there are more than %d promises: list fewer", maxPromises)
 		return
 	}
 	for _, item := range items {
-		if !item.object("name", "links", "min_rate", "max_avg_power", "max_duty", "sum", "at_least", "at_most") {
+		if !item.object(slices.Concat([]string{"name", "links"}, limitKeys, []string{"sum", "at_least", "at_most"})...) {
 			continue
 		}
 		name := item.key("name").required("pair").name()
 		if item.key("sum").present() {
-			item.refuse("this does not go with sum: use at_least or at_most", "links", "min_rate", "max_avg_power", "max_duty")
+			item.refuse("this does not go with sum: use at_least or at_most", append([]string{"links"}, limitKeys...)...)
 			t.readSum(item, name)
 			continue
 		}
 		item.refuse("this bounds a sum: add one, like sum: {a.rate: 1, b.rate: -2}", "at_least", "at_most")
 		before := len(t.Problem.Promises)
-		if t.readLimits(item, name+".", t.readGroup(item.key("links"), all)); len(t.Problem.Promises) == before {
-			item.fail("nothing is promised: add min_rate, max_avg_power, max_duty or sum")
+		t.readLimits(item, name+".", t.readGroup(item.key("links"), all))
+		if len(t.Problem.Promises) == before {
+			item.fail("nothing is promised: add %s or sum", strings.Join(limitKeys, ", "))
 		}
 	}
 }
@@ -133,6 +184,10 @@ func (t *Testbed) readSum(item field, name string) {
 	} else if atLeast {
 		limit = item.key("at_least")
 	}
+	limit, window := t.readWindow(limit, BitsPerSecond)
+	if !limit.present() {
+		return
+	}
 	amount, unit, err := parseAmount(limit.text())
 	if err != nil {
 		limit.fail("%v", err)
@@ -142,7 +197,7 @@ func (t *Testbed) readSum(item field, name string) {
 		sum.fail("expected terms and their factors: write it like {a.rate: 1, b.rate: -2}")
 		return
 	}
-	promise := control.Promise{Name: name, AtLeast: atLeast, Limit: amount}
+	promise := control.Promise{Name: name, AtLeast: atLeast, Limit: amount, Window: window}
 	for _, p := range sum.node.pairs {
 		if term, ok := t.readTerm(sum.child(p), p.key, unit); ok {
 			promise.Terms = append(promise.Terms, term)

@@ -42,12 +42,13 @@ type Testbed struct {
 	// Warnings tell what was assumed in reading the file, and its traces once they are read.
 	Warnings []string
 
-	root         field
-	rateFile     *node    // the list in the file that rates names, if it does
-	inputs       []string // the files that the testbed names
-	promiseNames map[string]bool
-	linkIndex    map[string]int
-	simulation   []*simulatedLink // by link, nil if it has no sim
+	root          field
+	rateFile      *node    // the list in the file that rates names, if it does
+	inputs        []string // the files that the testbed names
+	promiseNames  map[string]bool
+	promiseFields []field
+	linkIndex     map[string]int
+	simulation    []*simulatedLink // by link, nil if it has no sim
 }
 
 // Load reads a testbed file. Its error lists every mistake by line, key and cure.
@@ -74,6 +75,9 @@ func (t *Testbed) readRoot(root *node, mistakes *mistakes) (*Testbed, error) {
 	t.root = field{node: root, line: 1, mistakes: mistakes}
 	t.linkIndex, t.promiseNames = map[string]int{}, map[string]bool{}
 	t.read(t.root)
+	if len(mistakes.list) == 0 {
+		t.checkWindows()
+	}
 	if len(mistakes.list) == 0 {
 		if err := t.Problem.Validate(); err != nil {
 			mistakes.add(1, "", "%v", err)

@@ -1,0 +1,114 @@
+package control
+
+import "math"
+
+const (
+	// crumbBits is what rounding in a radio's counters may add or leave.
+	crumbBits = 8
+	// A backlog remembers up to mostBatches times of arrival. Bits join the batch
+	// before them if that makes them seem older by under 1/batchesPerAge of the oldest.
+	mostBatches, batchesPerAge = 64, 16
+)
+
+// backlog follows a link's queue from the radio's backlog and counters alone.
+// What it cannot see, it takes for older than it is.
+type backlog struct {
+	// finite says that the last report gave a number, and did not say that there always is more.
+	finite bool
+	// held is the sum of the batches: the bits seen to arrive, and not yet seen to leave.
+	held         float64
+	batches      [mostBatches]batch
+	first, count int
+	// emptyAt is the last slot by whose poll every bit seen before had been delivered, and droppedAt the last at which some had vanished.
+	emptyAt, droppedAt int64
+	// masked says that bits were in flight at the last poll, so that arrivals may have gone unseen.
+	masked bool
+}
+
+type batch struct {
+	slot int64
+	bits float64
+}
+
+func (b *backlog) at(i int) *batch { return &b.batches[(b.first+i)%mostBatches] }
+
+// follow takes a report, and the most bits that the link's unconfirmed grants can carry.
+func (b *backlog) follow(slot int64, r *Report, inFlight float64, delays *delayTally) {
+	if b.finite = !math.IsInf(r.BacklogBits, 1); !b.finite {
+		b.held, b.count = 0, 0
+		return
+	}
+	for left := r.DeliveredBits; left > 0; {
+		taken := batch{r.Through, left}
+		if b.count > 0 {
+			taken = b.take(left)
+		}
+		delays.deliver(max(r.Through-taken.slot, 0)+1, taken.bits)
+		left -= taken.bits
+	}
+	if vanished := b.held - r.BacklogBits - inFlight; vanished > crumbBits {
+		b.droppedAt = slot
+		delays.drop(vanished)
+		for vanished > 0 && b.count > 0 {
+			vanished -= b.take(vanished).bits
+		}
+	}
+	if b.held <= crumbBits && (r.DeliveredBits > 0 || r.BacklogBits == 0) {
+		b.held, b.count, b.emptyAt = 0, 0, slot
+	}
+	if arrived := r.BacklogBits - b.held; arrived > 0 && b.masked {
+		b.add(min(slot, r.Through+1), arrived)
+	} else if arrived > 0 {
+		b.add(slot, arrived)
+	}
+	b.masked = inFlight > 0
+}
+
+// take removes up to so many bits of the oldest batch.
+func (b *backlog) take(most float64) batch {
+	oldest := b.at(0)
+	taken := batch{oldest.slot, min(most, oldest.bits)}
+	oldest.bits, b.held = oldest.bits-taken.bits, b.held-taken.bits
+	if oldest.bits <= 0 {
+		b.first, b.count = (b.first+1)%mostBatches, b.count-1
+	}
+	return taken
+}
+
+func (b *backlog) add(slot int64, bits float64) {
+	b.held += bits
+	if b.count > 0 {
+		newest := b.at(b.count - 1)
+		if b.count == mostBatches || batchesPerAge*(slot-newest.slot) <= slot-b.at(0).slot {
+			newest.bits += bits
+			return
+		}
+	}
+	*b.at(b.count) = batch{slot, bits}
+	b.count++
+}
+
+// waitingSince returns the slot at which the oldest of the newest so many bits arrived. The rest are in flight.
+func (b *backlog) waitingSince(slot int64, bits float64) int64 {
+	inFlight := b.held - bits
+	for i := range b.count {
+		inFlight -= b.at(i).bits
+		if inFlight < -crumbBits || i == b.count-1 {
+			return b.at(i).slot
+		}
+	}
+	return slot
+}
+
+func (b *backlog) remember(keep Keeper) {
+	KeepFlag(keep, "backlog.finite", &b.finite)
+	KeepFlag(keep, "backlog.masked", &b.masked)
+	Keep(keep, "backlog.held", &b.held)
+	Keep(keep, "backlog.empty_at", &b.emptyAt)
+	Keep(keep, "backlog.dropped_at", &b.droppedAt)
+	KeepIndex(keep, "backlog.batches", &b.count, 0, mostBatches)
+	for i := range b.count {
+		Keep(keep, "batch.slot", &b.at(i).slot)
+		Keep(keep, "batch.bits", &b.at(i).bits)
+	}
+}

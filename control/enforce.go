@@ -1,0 +1,208 @@
+package control
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"hilctl/phy"
+)
+
+// hardLimits is what the loop needs to take choices away from any policy: the
+// links' own rates and powers, caps of zero, and caps with a window.
+type hardLimits struct {
+	barred  []PowerSet // by link, at all times
+	ladders []*phy.Ladders
+	lowest  []phy.BitRate // each link's slowest rate
+	// windowed lists the promises that have a window, and shares each link's terms in those.
+	windowed []int
+	shares   [][]share
+	// restricts says that there is any choice to take away.
+	restricts bool
+}
+
+// share is a link's term in a promise with a window.
+type share struct {
+	promise int
+	per     Price
+	sign    float64
+	isCap   bool
+}
+
+func newHardLimits(p *Problem) hardLimits {
+	h := hardLimits{barred: p.BarredPowers(), ladders: sharedLadders(p, phy.NewLaddersWithin), shares: make([][]share, len(p.Links))}
+	for i, link := range p.Links {
+		h.lowest = append(h.lowest, p.lowestRate(i))
+		h.restricts = h.restricts || h.barred[i] != 0 || link.BarredRates != 0
+	}
+	for i, promise := range p.Promises {
+		if promise.Window == 0 {
+			continue
+		}
+		h.windowed, h.restricts = append(h.windowed, i), h.restricts || promise.IsCap()
+		for _, term := range promise.Terms {
+			shares := h.shares[term.Link]
+			if last := len(shares) - 1; last >= 0 && shares[last].promise == i {
+				shares[last].per = shares[last].per.Plus(1, term.Per)
+			} else {
+				h.shares[term.Link] = append(shares, share{i, term.Per, promise.Sign(), promise.IsCap()})
+			}
+		}
+	}
+	return h
+}
+
+// room is what a cap's window can still take.
+func (l *Loop) room(promise int) float64 {
+	p := &l.pledges[promise]
+	return l.problem.allowance(&l.problem.Promises[promise], p.limit) - p.window.sum
+}
+
+// bar tells the policy what it may not choose. A link that may not send at all
+// has no demand, which a policy that knows nothing of bars understands too.
+func (l *Loop) bar() {
+	if !l.limits.restricts {
+		return
+	}
+	for _, i := range l.limits.windowed {
+		if l.problem.Promises[i].IsCap() {
+			l.slot.Promises[i].Room = l.room(i)
+		}
+	}
+	for link, barred := range l.limits.barred {
+		for _, s := range l.limits.shares[link] {
+			if s.isCap {
+				barred |= tooDear(s.sign, s.per, l.limits.lowest[link], l.ledger.milliwatts, l.slot.Promises[s.promise].Room)
+			}
+		}
+		l.slot.BarredPowers[link] = barred
+		if (^barred).Highest(len(l.problem.Powers)) < 0 {
+			l.slot.Links[link].Demand = 0
+		}
+	}
+}
+
+// admit returns the policy's grants, less those to links with no demand, and
+// cut down to the hard limits. It trusts nothing that the policy could have changed.
+func (l *Loop) admit(grants []Grant) []Grant {
+	grants = slices.DeleteFunc(grants, func(g Grant) bool { return !(l.slot.Links[g.Link].Demand > 0) })
+	if !l.limits.restricts {
+		return grants
+	}
+	for _, i := range l.limits.windowed {
+		l.pledges[i].admitted = 0
+	}
+	admitted := grants[:0]
+	for _, asked := range grants {
+		g, ok := l.cutDown(asked)
+		if !ok || g != asked {
+			l.tally.cut++
+		}
+		if !ok {
+			continue
+		}
+		admitted = append(admitted, g)
+		for _, s := range l.limits.shares[g.Link] {
+			l.pledges[s.promise].admitted += l.costOf(s, g)
+		}
+	}
+	return admitted
+}
+
+func (l *Loop) costOf(s share, g Grant) float64 {
+	// More may arrive between the poll and the air, so the whole rate counts until the receipt.
+	return cost(s.sign, s.per, l.problem.Rates[g.Rate].Rate, l.ledger.milliwatts[g.Power])
+}
+
+func (l *Loop) allows(g Grant) bool {
+	if l.limits.barred[g.Link].Has(g.Power) || l.problem.Links[g.Link].BarredRates&(1<<g.Rate) != 0 {
+		return false
+	}
+	for _, s := range l.limits.shares[g.Link] {
+		if s.isCap && l.pledges[s.promise].admitted+l.costOf(s, g) > l.room(s.promise) {
+			return false
+		}
+	}
+	return true
+}
+
+// cutDown returns the nearest allowed grant that has no more power and no less margin. It takes nothing from other links.
+func (l *Loop) cutDown(asked Grant) (best Grant, ok bool) {
+	if l.allows(asked) {
+		return asked, true
+	}
+	p, g := l.problem, asked
+	for ; g.Power >= 0 && !ok; g.Power-- {
+		reach := p.Rates[asked.Rate].SNR + p.Gain(g.Power) - p.Gain(asked.Power)
+		for g.Rate = range p.Rates {
+			if r := &p.Rates[g.Rate]; r.SNR <= reach && (!ok || r.Rate > p.Rates[best.Rate].Rate) && l.allows(g) {
+				best, ok = g, true
+			}
+		}
+	}
+	return best, ok
+}
+
+// spend charges a grant to the windows of its caps. Nothing but a receipt for its
+// own bits gives any back: an unconfirmed or dropped grant may have been on the air.
+func (l *Loop) spend(g Grant) {
+	for _, s := range l.limits.shares[g.Link] {
+		if p := &l.pledges[s.promise]; s.isCap {
+			p.window.add(l.turn.Slot, l.costOf(s, g))
+			p.spent, p.charged = p.spent+l.costOf(s, g), true
+		}
+	}
+}
+
+// refund gives back the bits that a grant did not deliver.
+func (l *Loop) refund(o *Outcome) {
+	for _, s := range l.limits.shares[o.Link] {
+		if p := &l.pledges[s.promise]; s.isCap && s.per.Rate != 0 && o.Slot >= p.windowFrom {
+			p.window.add(o.Slot, cost(s.sign, Price{Rate: s.per.Rate}, o.Delivered-l.problem.Rates[o.Rate].Rate, 0))
+		}
+	}
+}
+
+// overLease reports whether the admitted grants would spend more than a crash could account for.
+func (l *Loop) overLease() bool {
+	for _, i := range l.limits.windowed {
+		if p := &l.pledges[i]; p.admitted > 0 && p.spent+p.admitted > p.lease && len(l.turn.Grants) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Spent is an amount that counts against a cap's window, in the cap's unit times seconds.
+type Spent struct {
+	// Ago is the time since it left the air. It is negative if it has yet to.
+	Ago    time.Duration
+	Amount float64
+}
+
+// airSlots is how many slots after its poll a grant has left the air.
+const airSlots = 2
+
+// Spending appends what is in the window of a cap to list, and also returns all
+// that the run has charged to it so far. Call it between slots.
+func (l *Loop) Spending(promise int, list []Spent) (_ []Spent, total float64) {
+	p, seconds := &l.pledges[promise], l.problem.Slot.Seconds()
+	p.window.each(l.next-1, func(slot int64, amount float64) {
+		list = append(list, Spent{l.slotsToTime(l.next - 1 - slot - airSlots), amount * seconds})
+	})
+	return list, p.spent * seconds
+}
+
+// Spend charges the window of a cap with what was spent before this run.
+func (l *Loop) Spend(promise int, s Spent) {
+	l.pledges[promise].window.add(l.next-int64(max(s.Ago, 0)/l.problem.Slot), s.Amount/l.problem.Slot.Seconds())
+}
+
+// Lease lets the total of Spending rise to the given one and no further, so
+// that what was saved of a window bounds it after a crash. A slot that would
+// pass it is missed. Virtual time has no leases. Call it between slots.
+func (l *Loop) Lease(promise int, total float64) {
+	l.pledges[promise].lease = total / l.problem.Slot.Seconds()
+}
+
+var noLease = math.Inf(1)

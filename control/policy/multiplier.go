@@ -1,0 +1,330 @@
+package policy
+
+import (
+	"math"
+
+	"hilctl/control"
+	"hilctl/phy/portable"
+)
+
+const (
+	// matureSlots is the age at which the steps stop shrinking. A run that is a
+	// year old follows a change as quickly as one of this age.
+	matureSlots = 40_000
+	// patience is the paper's V over the root of the horizon times the variance
+	// of a slot. More of it loses less to noise, and more to a slow start.
+	patience = 5.6
+	// repayment is how fast the level takes over what the queue adds to the price. Under 1, the two do not ring.
+	repayment = 0.75
+	// safety is how many deviations of its queue a promise stays ahead, and
+	// mostReserve the largest share of the run, or of a window, that may go unused for that.
+	safety, mostReserve = 2.5, 0.02
+	// cushionSlots is the width over which a price turns steep as its promise is about to break, and steepness the rise in the exponent over it.
+	cushionSlots, steepness = 60, 0.25
+	// windowSteepness is the rise for a floor whose window is about to fall short. Nearly every stretch must keep it.
+	windowSteepness = 2
+	// burstSlots is how much unused allowance can be saved up.
+	burstSlots = 900
+	// A long run is judged by its stretches more than by its mean. So past
+	// maturity V falls until the queue's deviation is steadyDeviation, or the
+	// exponent's is steepness. That keeps 5,000 slots within 2% of a promise.
+	steadyDeviation = 14
+	// topExponent keeps a price finite when its promise cannot be kept.
+	topExponent = 10
+	// capUnit is the unit of a cap's price, as a share of what its links' rates are worth.
+	capUnit = 0.3
+)
+
+// multiplier is one promise's queue and price. Amounts are in slots' worth of
+// the promise: a queue of 10 is what ten slots at the limit add up to.
+//
+// The paper's price is Q/V, so its queue settles at V times the multiplier and
+// that debt is never repaid. Here a level learns the multiplier, and the queue
+// returns to zero. Both move the price's exponent, so one step suits prices of any size.
+type multiplier struct {
+	// used is what was booked after the slot since, in the promise's own unit and signed so that it reads "at most".
+	used  float64
+	since int64
+	// perSlot is one over the amount that counts as a slot's worth, and allowance
+	// what a slot takes from the queue: 1 for a cap and -1 for a floor.
+	perSlot, allowance float64
+	// queue is by how much the promise is behind. It aims to be ahead by reserve, and can be by depth.
+	queue, reserve, depth float64
+	level                 float64
+	// step is the paper's 1/V, and levelStep the level's. They differ only in a long run.
+	step, levelStep float64
+	// price is that of the promise's own unit.
+	price float64
+	// worth is what the rates of a cap's links are worth at their prices.
+	worth float64
+	// grant is the usual cost of a grant, and dearest the highest, in the promise's unit.
+	grant, dearest float64
+	spread
+	isCap, windowed, suspended bool
+
+	index   int
+	promise *control.Promise
+	limit   float64
+	// windowSlots is the promise's window, or infinite.
+	windowSlots float64
+	// airtime is the share of all airtime that a floor is guessed to need. Times what all airtime is worth, it is the unit of the floor's price.
+	airtime float64
+	// waived is how much of the floor had not been due at the slot since, and running counts the slots in which it was.
+	waived, running float64
+	// A suspended floor is beyond the channel, and runs up no queue. It could be kept
+	// to the share reach, and lately has been to the share kept.
+	reach, kept float64
+}
+
+// spread measures how much a queue wanders.
+type spread struct {
+	// These add up until blockEnds: the slots in which the promise had a price, and its error and squared deviation in those.
+	slots, sum, squares float64
+	blockEnds           int64
+	// trend is the mean error. The variance is what a slot adds to the queue's,
+	// with the channel's memory and the price's own effect in it.
+	trend, variance float64
+}
+
+func newMultiplier(p *prices, index int) multiplier {
+	problem := p.problem
+	promise, typical := &problem.Promises[index], typicalUsage(problem)
+	scale := promiseScale(*promise, typical)
+	m := multiplier{index: index, promise: promise, limit: promise.Limit, perSlot: 1 / scale, isCap: promise.IsCap(), windowSlots: math.Inf(1), kept: 1}
+	m.allowance = promise.Sign() * promise.Limit / scale
+	if promise.Window > 0 {
+		m.windowed, m.windowSlots = true, float64(promise.Window)/float64(problem.Slot)
+	}
+	cheapest, even := math.Inf(1), 0.0
+	for _, term := range promise.Terms {
+		cheapest = min(cheapest, math.Abs(term.Per.Of(leastGrant(problem))))
+		m.dearest = max(m.dearest, math.Abs(term.Per.Of(Extent(problem))))
+		even += math.Abs(term.Per.Of(typical))
+	}
+	terms := float64(len(promise.Terms))
+	m.grant, m.airtime = math.Sqrt(cheapest*m.dearest), min(1, scale/even*terms/float64(len(p.links)))
+	m.variance = max(1, m.grant*m.perSlot, p.turn/terms)
+	m.step = 1 / (patience * math.Sqrt(p.age*m.variance))
+	if m.isCap {
+		// The tighter a cap, the more of its links' worth is owed to it. Less power costs little rate.
+		owed := 1 - m.tightness(typical)
+		if promise.Terms[0].Per.Power != 0 && len(problem.Powers) > 1 {
+			owed *= capUnit
+		}
+		m.level = portable.Log(1 + owed/capUnit)
+	}
+	m.endBlock(p)
+	return m
+}
+
+// tightness is the share of their even airtime that a cap leaves its links at full power.
+func (m *multiplier) tightness(typical control.Usage) float64 {
+	typical.Power *= 2
+	use := 0.0
+	for _, term := range m.promise.Terms {
+		use += math.Abs(term.Per.Of(typical))
+	}
+	return min(1, 1/(m.perSlot*use))
+}
+
+// book takes what a link used, in the promise's unit.
+func (m *multiplier) book(amount float64) {
+	m.used += amount
+	if size := math.Abs(amount); size > 0 {
+		m.grant += (size - m.grant) / recentTurns
+	}
+}
+
+// tokens is what a cap can spend in this slot without falling behind, in its own unit.
+func (m *multiplier) tokens(now int64) float64 {
+	return (float64(float64(now+1-m.since)*m.allowance)-m.queue)/m.perSlot - m.used
+}
+
+// update brings the queue and the price up to now.
+func (m *multiplier) update(p *prices, slot *control.Slot) {
+	slots := float64(p.now - m.since)
+	excess := float64(m.used*m.perSlot) - float64(slots*m.allowance)
+	m.used, m.since = 0, p.now
+	state, unit := stateOf(slot, m.index), m.worth*capUnit
+	if !m.isCap {
+		waived := float64((state.Waived - m.waived) * m.perSlot)
+		m.waived, m.running = state.Waived, m.running+slots-waived
+		excess, slots, unit = excess-waived, clamp(slots-waived, 0, slots), p.worth*m.airtime
+	}
+	if m.suspended {
+		m.favour(p, slots, excess)
+		return
+	}
+	m.queue += excess
+	behind, push := m.push(p, state)
+	if m.level > 0 {
+		deviation := behind - m.trend
+		m.slots, m.sum, m.squares = m.slots+slots, m.sum+float64(slots*behind), m.squares+float64(slots*deviation*deviation)
+	}
+	m.level += float64(clamp(slots*m.levelStep, 0, 1) * repayment * push)
+	// Like the paper's queue, this one stops falling where the price reaches zero. What cannot be saved up lowers the level.
+	if least := -clamp(m.reserve+m.level/m.step, 2*m.dearest*m.perSlot, m.depth); m.queue < least && !m.windowed {
+		m.queue, m.level = least, m.level+float64((m.queue-least)*m.levelStep)
+	}
+	m.level = clamp(m.level, 0, topExponent)
+	m.price = unit * growth(clamp(m.level+push, 0, topExponent)) * m.perSlot
+	if p.now >= m.blockEnds {
+		m.endBlock(p)
+	}
+}
+
+// push returns by how much the promise is behind its aim, and what that adds to the exponent.
+func (m *multiplier) push(p *prices, state *control.PromiseState) (behind, push float64) {
+	if m.isCap && !m.windowed {
+		// The gate would refuse the best moments too, so the price rises before the tokens run out.
+		behind = m.queue + m.reserve
+		share := clamp(behind/m.reserve, 0, 1)
+		return behind, float64(behind*m.step) + float64(steepness*share*share)
+	}
+	// A queue that can raise the price no further would only come back as a burst.
+	m.queue = clamp(m.queue, -m.depth, max(topExponent/m.step, burstSlots))
+	// A link that is offered less than its floor can never get ahead. It is enough that its backlog runs empty now and then.
+	most := state.Backlogged - float64(p.usualGap/2)
+	if !m.windowed {
+		// No gate can hold a floor, so its price is steep once it is behind.
+		behind = min(m.queue+m.reserve, most)
+		return behind, float64(behind*m.step) + steepness*clamp(m.queue, 0, max(most, 0))/max(control.Tolerance*p.age, cushionSlots, m.grant*m.perSlot)
+	}
+	// With a window, what counts is the room in it. A cap's first window is paced by its queue.
+	queue := -float64(state.Room * m.perSlot)
+	if m.isCap {
+		queue = max(queue, m.queue)
+	}
+	behind = min(queue+m.reserve, most)
+	if m.isCap {
+		share := behind / (m.reserve + float64(m.grant*m.perSlot))
+		// What a window does not use is lost, so the price falls as steeply as it rises.
+		return behind, float64(behind*m.step) + float64(steepness*share*math.Abs(share))
+	}
+	share := max(0, behind/m.reserve)
+	return behind, float64(behind*m.step) + float64(windowSteepness*share*share)
+}
+
+var alwaysDue = control.PromiseState{Room: math.Inf(1), Backlogged: math.Inf(1)}
+
+// stateOf allows for a slot that no loop has made.
+func stateOf(slot *control.Slot, promise int) *control.PromiseState {
+	if promise >= len(slot.Promises) {
+		return &alwaysDue
+	}
+	return &slot.Promises[promise]
+}
+
+// favour prices a suspended floor like half a link more for each of its own.
+// That helps them, and cannot starve the others.
+func (m *multiplier) favour(p *prices, slots, excess float64) {
+	m.kept += (float64(slots*(1-m.kept)) - excess) / (p.recentSlots(p.turn) + slots)
+	m.price = p.worth / float64(2*len(p.links)) * float64(len(m.promise.Terms)) / max(m.kept, mostReserve) * m.perSlot
+}
+
+// endBlock measures the queue's variance, and sets the step and the reserve to suit it.
+func (m *multiplier) endBlock(p *prices) {
+	if m.slots > 0 {
+		// A queue that is pulled back with the step 1/V settles at the variance of a slot times V/2.
+		weight := m.slots / (m.slots + float64(p.age/4))
+		m.variance += float64(weight * (float64(2*m.squares/m.slots*m.step) - m.variance))
+		m.trend += float64(weight * (m.sum/m.slots - m.trend))
+	}
+	m.slots, m.sum, m.squares, m.blockEnds = 0, 0, 0, p.now+blockSlots
+
+	// However even the channel, a queue rises and falls by a grant.
+	grant := m.grant * m.perSlot
+	variance := max(m.variance, grant/8, 1.0/4)
+	v := patience * math.Sqrt(min(p.age, m.windowSlots)*variance)
+	m.levelStep = 1 / v
+	if ages := float64(p.now) / matureSlots; ages > 1 {
+		steady := max(2*steadyDeviation*steadyDeviation/variance, variance/(2*steepness*steepness))
+		v = min(v, steady+v/(ages*ages))
+	}
+	deviation := max(math.Sqrt(variance*v/2), grant/2)
+	m.step, m.depth = 1/v, max(burstSlots, 2*m.dearest*m.perSlot)
+	switch {
+	case m.isCap && m.windowed:
+		m.reserve, m.depth = min(safety*deviation, mostReserve*m.windowSlots), max(m.depth, m.windowSlots)
+	case m.windowed:
+		m.reserve = grant + min(safety*deviation, m.windowSlots)
+	case m.isCap:
+		// What a cap holds back can still be spent later, so it may build its reserve faster than a floor.
+		m.reserve = max(float64(grant/2)+cushionSlots*min(1, p.age/burstSlots), min(float64(safety*deviation)+cushionSlots, (cushionSlots+float64(capUnit*p.age))/2, burstSlots/2))
+	default:
+		m.reserve = float64(grant/2) + min(safety*deviation, float64(cushionSlots/2)+float64(mostReserve*p.age), burstSlots/2)
+	}
+}
+
+// suspend sets a floor aside or takes it up again, with an empty queue either way.
+func (m *multiplier) suspend(suspended bool) {
+	m.suspended, m.queue, m.level, m.trend, m.kept = suspended, 0, 0, 0, m.reach
+}
+
+// behind reports whether a floor would show as missed, or its price can rise no further.
+func (m *multiplier) behind(now int64) bool {
+	return m.queue > control.Tolerance*float64(now) || m.level == topExponent
+}
+
+// setLimit keeps what the promise is worth as a whole, so the price of a unit
+// falls at once as the limit rises. For the log utility that is nearly right.
+func (m *multiplier) setLimit(limit float64) {
+	const leastShare = 1e-4 // keeps the scale finite
+	limit = max(limit, leastShare*m.promise.Limit)
+	ratio := m.limit / limit
+	m.limit, m.perSlot, m.price, m.queue = limit, m.perSlot*ratio, m.price*ratio, m.queue*ratio
+}
+
+// inherit takes over what was learned of the promise that this one replaces.
+func (m *multiplier) inherit(old *multiplier) {
+	m.waived = old.waived
+	if old.promise.Limit == m.promise.Limit && old.promise.Window == m.promise.Window {
+		index, promise := m.index, m.promise
+		*m = *old
+		m.index, m.promise = index, promise
+	} else if !old.suspended {
+		// The queue was run up under another limit, but the price is still the best guess.
+		m.level, m.variance, m.grant = old.level, old.variance, old.grant
+	}
+}
+
+func (m *multiplier) remember(keep control.Keeper) {
+	// A limit that was moved during a run is kept as a share, since the file may have another at a restart.
+	moved := 1.0
+	if m.promise.Limit != 0 {
+		moved = m.limit / m.promise.Limit
+	}
+	if restored := keep("multiplier.moved", moved); restored != moved {
+		m.setLimit(restored * m.promise.Limit)
+	}
+	keepNamed(keep, []named{
+		{"multiplier.used", &m.used}, {"multiplier.queue", &m.queue}, {"multiplier.reserve", &m.reserve},
+		{"multiplier.depth", &m.depth}, {"multiplier.level", &m.level}, {"multiplier.step", &m.step}, {"multiplier.level_step", &m.levelStep}, {"multiplier.price", &m.price},
+		{"multiplier.worth", &m.worth}, {"multiplier.grant", &m.grant}, {"multiplier.slots", &m.slots}, {"multiplier.sum", &m.sum},
+		{"multiplier.squares", &m.squares}, {"multiplier.trend", &m.trend}, {"multiplier.variance", &m.variance},
+		{"multiplier.waived", &m.waived}, {"multiplier.reach", &m.reach}, {"multiplier.kept", &m.kept},
+	})
+	control.Keep(keep, "multiplier.since", &m.since)
+	control.Keep(keep, "multiplier.block_ends", &m.blockEnds)
+	control.KeepFlag(keep, "multiplier.suspended", &m.suspended)
+}
+
+// growth is (1 + x/16)^16 - 1: near enough to exp(x) - 1, at a fraction of the cost.
+func growth(x float64) float64 {
+	x = 1 + float64(x/16)
+	x *= x
+	x *= x
+	x *= x
+	return float64(x*x) - 1
+}
+
+// clamp is faster than min and max, which pay for their care of NaN.
+func clamp(x, low, high float64) float64 {
+	if x < low {
+		return low
+	}
+	if x > high {
+		return high
+	}
+	return x
+}

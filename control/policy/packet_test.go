@@ -1,0 +1,68 @@
+package policy_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"hilctl/control"
+	"hilctl/control/policy"
+	"hilctl/internal/testkit"
+)
+
+const packetReports = "reports: heard, report_delay: 2, report_noise: 1dB"
+
+func TestPacketRadiosComeNearExactReports(t *testing.T) {
+	testkit.Long(t)
+	const slots, seeds = 20_000, 5
+	for name, want := range map[string]map[string]float64{
+		"packet-still": {"heard": 0.94, "none": 0.86}, "packet-walking": {"heard": 0.78, "none": 0.66}, "packet-rayleigh": {"heard": 0.54, "none": 0.49},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			shares, worst := map[string]float64{}, map[string]float64{}
+			for seed := range uint64(seeds) {
+				exact := logRun(bed(name, packetReports, "reports: every-slot"), policy.Default, slots, seed+1)
+				for kind := range want {
+					r := logRun(bed(name, "reports: heard", "reports: "+kind), policy.Default, slots, seed+1)
+					shares[kind], worst[kind] = shares[kind]+r.Score/exact.Score/seeds, max(worst[kind], worstMiss(r.Summary))
+				}
+			}
+			for _, kind := range []string{"heard", "none"} {
+				atLeast(t, name+", "+kind, shares[kind], want[kind])
+				atMost(t, "its worst miss", worst[kind], 0.01)
+			}
+		})
+	}
+}
+
+func TestALinkIsFoundAgainAfterAFade(t *testing.T) {
+	testkit.Long(t)
+	for _, kind := range []string{"heard", "none"} {
+		longest := int64(0)
+		for link := range 6 {
+			for seed := range int64(3) {
+				from := 2000 + 1357*seed
+				to, snr := from+200, fmt.Sprintf("snr: %ddB, shadowing", []int{27, 24, 20, 17, 14, 11}[link])
+				shifts := fmt.Sprintf("shifts: [{at: %d, by: -30dB}, {at: %d, by: 30dB}], ", from, to)
+				r := logRun(bed("packet-still", snr, shifts+snr, "reports: heard", "reports: "+kind), policy.Default, to+1000, uint64(seed))
+				grants := append(r.of(link), control.Outcome{Slot: r.Slots, Success: 1})
+				longest = max(longest, grants[slices.IndexFunc(grants, func(o control.Outcome) bool { return o.Slot >= to && o.Success > 0 })].Slot+1-to)
+			}
+		}
+		atMost(t, kind+": the slots until it delivers again", float64(longest), 150)
+	}
+}
+
+func TestEveryPolicyFindsLinksThatHaveNoSNR(t *testing.T) {
+	for _, name := range policy.Names() {
+		for _, kind := range []string{"heard", "none"} {
+			r := logRun(bed("packet-still", "reports: heard", "reports: "+kind), name, 3000, 1)
+			for i, link := range r.Links {
+				if link.Rate == 0 || !r.Service[i].Heard {
+					t.Errorf("%s with reports: %s never gets through to link %d", name, kind, i)
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,273 @@
+package policy
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"hilctl/control"
+	"hilctl/phy"
+)
+
+const (
+	// turnsPerGap is how many of its own turns a link may wait, when its caps or its weight make those long.
+	turnsPerGap = 3
+	// mostUrgency is the factor by which a wait can raise a link's price. It rises with the square of the wait.
+	mostUrgency = 2
+	// fillTime is how long a short queue may be held back to fill its slot.
+	fillTime = 20 * time.Millisecond
+	// sparseBurst is how many grants a light link can save up, to be served ahead of all prices.
+	// It earns them at its even share while it is idle, and at trickleShare of that while it is not.
+	sparseBurst, trickleShare = 4, 0.25
+)
+
+// precedence is the factor by which a grant that is due outweighs all airtime, and one that is held back falls short of its price.
+const precedence = 1e9
+
+// wait is what is kept of one link's wait for service.
+type wait struct {
+	// waitingSince is the slot after its last grant, moved on by the slots in which it was idle.
+	waitingSince int64
+	// gap is the most slots from one grant to the next, as last worked out. It is infinite for a link that may wait.
+	gap float64
+	// credit is how many times it may be served as a sparse flow.
+	credit float64
+	// listed says that it is among the links whose gap is nearly over.
+	listed bool
+	// fair says that its utility has no use for a link that is never served.
+	fair bool
+	// maxGap and maxDelay are the link's own, in slots, or 0.
+	maxGap, maxDelay float64
+}
+
+func newWait(p *control.Problem, i int) wait {
+	spec := &p.Links[i]
+	w := wait{gap: math.MaxFloat64, credit: sparseBurst, maxGap: float64(spec.MaxGap / p.Slot), maxDelay: float64(spec.MaxDelay / p.Slot)}
+	switch utility, _ := spec.Worth(); u := utility.(type) {
+	case control.Log:
+		w.fair = true
+	case control.AlphaFair:
+		w.fair = u.Alpha > 0
+	}
+	w.fair = w.fair && spec.MaxGap != control.NoMaxGap
+	return w
+}
+
+func (w *wait) granted(next int64) { w.waitingSince, w.credit = next, max(0, w.credit-1) }
+
+func (w *wait) remember(keep control.Keeper) {
+	control.Keep(keep, "wait.since", &w.waitingSince)
+	control.Keep(keep, "wait.gap", &w.gap)
+	control.Keep(keep, "wait.credit", &w.credit)
+	control.KeepFlag(keep, "wait.listed", &w.listed)
+}
+
+// waits serves the links whose time is up, earliest deadline first, whatever the prices say.
+type waits struct {
+	listed []int
+	due    []deadline
+	// altered holds the prices and bars that a slot has replaced.
+	altered   []alteration
+	fillSlots float64
+	// perSlot is how many links a slot can surely serve.
+	perSlot int
+}
+
+type deadline struct {
+	link, power int
+	// slots is how many more it can wait. Of two with none, the lower rank goes first.
+	slots   float64
+	rank    rank
+	carried float64
+}
+
+type rank uint8
+
+const (
+	promised rank = iota
+	sparse
+	usual
+)
+
+type alteration struct {
+	link   int
+	price  control.Price
+	barred control.PowerSet
+}
+
+func newWaits(p *control.Problem) waits {
+	links := len(p.Links)
+	return waits{
+		listed: make([]int, 0, links), due: make([]deadline, 0, 2*links), altered: make([]alteration, 0, 3*links),
+		fillSlots: max(1, float64(fillTime)/float64(p.Slot)), perSlot: p.Channels(),
+	}
+}
+
+// relist makes the list anew from the links, once they have been restored.
+func (w *waits) relist(links []link) {
+	w.listed = w.listed[:0]
+	for i := range links {
+		if links[i].listed {
+			w.listed = append(w.listed, i)
+		}
+	}
+}
+
+// urgency brings a link's wait up to now, and returns the factor on its price.
+// Since its last repricing it had data in so many slots, and was idle in so many.
+func (p *prices) urgency(i int, state *control.LinkState, slots, idle, turn float64) float64 {
+	l := &p.links[i]
+	if state.Demand <= math.MaxFloat64 {
+		share, most := 1/(l.evenTurn*p.crowding), 1/p.waits.fillSlots
+		l.credit = min(l.credit+float64(slots*min(share*trickleShare, most))+float64(idle*min(share, most)), sparseBurst)
+		l.waitingSince = min(l.waitingSince+int64(idle), p.now)
+	}
+	switch {
+	case l.maxGap > 0:
+		l.gap = l.maxGap
+	case l.fair:
+		l.gap = p.usualGap
+		if slow := turnsPerGap * turn; slow > l.gap {
+			// So few grants are worth placing well, and on a slow channel that takes longer.
+			l.gap = slow * math.Sqrt(max(1, p.coherence.slots))
+		}
+	case state.Stale:
+		// Whatever its utility, a link that is never tried is never known to be good.
+		l.gap = turnsPerGap * max(p.usualGap, turn)
+	default:
+		l.gap = math.MaxFloat64
+		return 1
+	}
+	waited := float64(p.now - l.waitingSince)
+	if !l.listed && p.nearlyDue(l) {
+		l.listed, p.waits.listed = true, append(p.waits.listed, i)
+	}
+	late := clamp(waited/l.gap, 0, 1)
+	return 1 + float64((mostUrgency-1)*late*late)
+}
+
+// slotsLeft is how long a link can still wait. It is called a little early, in case its channel fails just then.
+func (p *prices) slotsLeft(l *link) float64 {
+	return float64(l.gap*(1-1.0/16)) - float64(p.now+1-l.waitingSince)
+}
+
+// nearlyDue reports whether a link could be late if it were not looked at until its next repricing, and all others were due with it.
+func (p *prices) nearlyDue(l *link) bool { return p.slotsLeft(l) <= float64(p.stripes+len(p.links)) }
+
+// serveDue alters the prices and bars for one slot, so that the oracle serves the links that are due.
+func (p *prices) serveDue(slot *control.Slot) {
+	w := &p.waits
+	w.due = w.due[:0]
+	for _, q := range slot.Queues {
+		p.weighQueue(slot, q)
+	}
+	stillListed := w.listed[:0]
+	for _, i := range w.listed {
+		l := &p.links[i]
+		l.listed = p.nearlyDue(l)
+		if !l.listed {
+			continue
+		}
+		stillListed = append(stillListed, i)
+		if d, usable := p.choosePower(slot, i); l.maxGap > 0 && d.power >= 0 {
+			w.add(d, p.slotsLeft(l), promised)
+		} else if usable {
+			w.add(d, p.slotsLeft(l), usual)
+		}
+	}
+	w.listed = stillListed
+	slices.SortFunc(w.due, func(a, b deadline) int {
+		return cmp.Or(cmp.Compare(max(a.slots, 0), max(b.slots, 0)), cmp.Compare(a.rank, b.rank), cmp.Compare(a.slots, b.slots), a.link-b.link)
+	})
+	// A link must go now if it, or any behind it, would otherwise be late.
+	pressed := 0
+	for place, d := range w.due {
+		if d.slots < float64(place/w.perSlot+1) {
+			pressed = place + 1
+		}
+	}
+	for place := min(pressed, p.problem.MaxGrants()) - 1; place >= 0; place-- {
+		d, worth := &w.due[place], precedence*p.worth/float64(place+1)
+		price := control.Price{Rate: worth / d.carried}
+		if d.carried == 0 {
+			price = control.Price{Duty: worth}
+		}
+		p.alter(slot, d.link, price, ^(1 << d.power))
+	}
+}
+
+func (w *waits) add(d deadline, slots float64, rank rank) {
+	d.slots, d.rank = slots, rank
+	w.due = append(w.due, d)
+}
+
+// weighQueue serves a short queue at once, or holds it back, or sees to its delay.
+func (p *prices) weighQueue(slot *control.Slot, q control.Queue) {
+	l, state, waited := &p.links[q.Link], &slot.Links[q.Link], float64(q.Waited)
+	d, usable := p.choosePower(slot, q.Link)
+	if !usable {
+		return
+	}
+	light := state.Demand <= state.Ladder.At(slices.Max(state.SNR)+p.problem.Gain(d.power)).Goodput
+	// Half of the delay is kept for a fade, or a frame that must be sent again.
+	left, price := l.maxDelay/2-1-waited, p.byLink[q.Link]
+	switch {
+	case l.maxDelay > 0 && waited >= l.maxDelay:
+		// These bits are late whatever is done. A link that is offered too much must not take all the airtime.
+		price.Rate *= mostUrgency
+		p.alter(slot, q.Link, price, slot.Barred(q.Link))
+	case l.maxDelay > 0 && left < 1:
+		p.waits.add(d, left, promised)
+	case l.credit >= 1 && (light || q.Waited == 0 && l.waitingSince >= p.now-int64(p.stripes) && l.credit == sparseBurst):
+		p.waits.add(d, 0, sparse)
+	case light && waited+1 < p.waits.fillSlots && price.Duty <= 0:
+		// It may still have a slot that nobody else wants.
+		price.Rate /= precedence
+		p.alter(slot, q.Link, price, slot.Barred(q.Link))
+	}
+}
+
+// choosePower returns the power at which to serve a link that is due: the one worth
+// most at its own prices, of those that are nearly as sure to deliver as its highest.
+// For a channel that is not usable it is the lowest, and -1 if the link may not send.
+func (p *prices) choosePower(slot *control.Slot, i int) (d deadline, usable bool) {
+	state, price, barred := &slot.Links[i], &p.byLink[i], slot.Barred(i)
+	d = deadline{link: i, power: -1}
+	if !(state.Demand > 0) {
+		return d, false
+	}
+	snr, surest, most := slices.Max(state.SNR), 0.0, math.Inf(-1)
+	for power := len(p.milliwatts) - 1; power >= 0; power-- {
+		if barred.Has(power) {
+			continue
+		}
+		rung := state.Ladder.At(snr + p.problem.Gain(power))
+		surest = max(surest, rung.Chance)
+		if surest < phy.Usable {
+			d.power = power
+			continue
+		}
+		if rung.Chance < surest*(1-phy.Usable) {
+			break
+		}
+		carried := min(float64(rung.Goodput), float64(state.Demand)*rung.Chance)
+		if value := float64(price.Rate*carried) + float64(price.Power*p.milliwatts[power]); value >= most {
+			d.power, d.carried, most = power, carried, value
+		}
+	}
+	return d, surest >= phy.Usable
+}
+
+func (p *prices) alter(slot *control.Slot, i int, price control.Price, barred control.PowerSet) {
+	p.waits.altered = append(p.waits.altered, alteration{i, p.byLink[i], slot.BarredPowers[i]})
+	p.byLink[i], slot.BarredPowers[i] = price, barred
+}
+
+// restore undoes what serveDue altered.
+func (p *prices) restore(slot *control.Slot) {
+	for _, a := range slices.Backward(p.waits.altered) {
+		p.byLink[a.link], slot.BarredPowers[a.link] = a.price, a.barred
+	}
+	p.waits.altered = p.waits.altered[:0]
+}

@@ -1,0 +1,51 @@
+package phy
+
+// Remember passes keep every number that the adapter carries from slot to
+// slot, and replaces it by what keep returns.
+func (a *Adapter) Remember(keep func(name string, value float64) float64) {
+	for c := range a.channels {
+		state := &a.channels[c]
+		keepNumber(keep, "adapter.latest", &state.latest)
+		keepNumber(keep, "adapter.forecast", &state.forecast)
+	}
+	for _, flag := range [...]struct {
+		name  string
+		value *bool
+	}{{"adapter.sounded", &a.sounded}, {"adapter.doubted", &a.doubted}, {"adapter.polled", &a.polled}, {"adapter.stale", &a.stale}, {"adapter.heard", &a.heard}} {
+		number := 0.0
+		if *flag.value {
+			number = 1
+		}
+		*flag.value = keep(flag.name, number) != 0
+	}
+	keepNumber(keep, "adapter.now", &a.now)
+	keepNumber(keep, "adapter.measured", &a.measured)
+	keepNumber(keep, "adapter.due", &a.due)
+	keepNumber(keep, "adapter.informed", &a.informed)
+	keepNumber(keep, "adapter.votes", &a.votes)
+	keepNumber(keep, "adapter.optimism", &a.optimism)
+	keepNumber(keep, "adapter.spread", &a.spread)
+	keepNumber(keep, "adapter.mistrust", &a.mistrust)
+	keepNumber(keep, "adapter.usual", &a.usual)
+	keepNumber(keep, "adapter.outcomes", &a.outcomes)
+	keepNumber(keep, "adapter.back_off", &a.backOff)
+	keepNumber(keep, "adapter.eased_at", &a.easedAt)
+	keepNumber(keep, "adapter.probe_starts", &a.probe.starts)
+	keepNumber(keep, "adapter.probes", &a.probe.done)
+	a.belief.remember(keep)
+	a.ladder = a.ladders.nearest(a.spread)
+}
+
+func keepNumber[T ~int8 | ~int64 | ~float64](keep func(string, float64) float64, name string, value *T) {
+	*value = T(keep(name, float64(*value)))
+}
+
+// restart moves what is remembered to before a slot, for a new run that counts its slots afresh.
+func (a *Adapter) restart(slot int64) {
+	past := a.now + 1 - slot
+	a.measured, a.due, a.informed, a.probe.starts = neverMeasured, 0, a.informed-past, a.probe.starts-past
+	a.easedAt -= past
+	for c := range a.belief.channels {
+		a.belief.channels[c].slot -= past
+	}
+}

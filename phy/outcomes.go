@@ -1,0 +1,104 @@
+package phy
+
+import (
+	"math"
+
+	"hilctl/phy/portable"
+)
+
+const (
+	// backOffStep is what a lost frame takes from the forecast of a link with a limit on its losses.
+	backOffStep = DB(0.5)
+	// lossAim is the share of that limit which the back-off steers for, to stay clear of it.
+	lossAim = 0.9
+)
+
+// Settle takes a frame's outcome, and the slot's report that came with it.
+func (a *Adapter) Settle(slot int64, reported []DB, age int, f Frame) {
+	if slot != a.now {
+		// The measurement goes first: given that, the frame's arrival says little more.
+		arrived := noChannel
+		if f.arrived() {
+			arrived = f.Channel
+		}
+		a.hear(slot, reported, age, arrived)
+	}
+	a.settle(&f)
+}
+
+// Learn takes the share of a grant's bits that got through, in the latest slot and on the first channel.
+func (a *Adapter) Learn(r Reading, rate *Rate, sinr DB, delivered float64) {
+	a.settle(&Frame{Slot: a.now, Rate: rate, Reading: r, SINR: sinr, Delivered: delivered})
+}
+
+func (f *Frame) arrived() bool { return f.Delivered >= 1.0/2 }
+
+func (a *Adapter) settle(f *Frame) {
+	if limit := a.ladders.maxLoss; limit > 0 {
+		a.easedAt = a.now
+		a.backOff, a.due = min(max(a.backOff+DB(backOffStep*DB(1-f.Delivered-float64(lossAim*limit))), 0), mostSpread), 0
+	}
+	a.heard = a.heard || f.Delivered > 0
+	e := evidence{weights: vector{level: 1, fade: 1}, value: float64(f.Rate.midpoint() - f.SINR), width: float64(f.Rate.Width), delivered: f.arrived()}
+	switch {
+	case !a.sounded:
+		e.value += float64(f.Reading.SNR)
+		a.learn(f.Channel, f.Slot, &e)
+	case isSignal(f.Reading.SNR):
+		a.judgeReport(f, &e)
+	}
+}
+
+// judgeReport weighs a sounded radio's reports as they are against the belief about their error.
+func (a *Adapter) judgeReport(f *Frame, e *evidence) {
+	trusting := f.Rate.Delivery(f.SINR)
+	if !e.delivered {
+		trusting = 1 - trusting
+	}
+	if trusting == 1 && a.mistrust == 0 {
+		return // an exact report on a step curve
+	}
+	if a.outcomes == 0 {
+		a.usual = f.Reading.SNR
+	}
+	e.weights[perHeight], e.weights[perTrend] = a.features(f.Reading)
+	likelihood := a.learn(0, f.Slot, e)
+	a.followUsual(f.Reading.SNR, likelihood*(1-likelihood))
+	a.mistrust = min(max(a.mistrust+portable.Log(likelihood/trusting), 0), 2*decisive)
+	if a.mistrust >= decisive && (!a.doubted || e.delivered && likelihood < Usable) {
+		// There may be more to gain, so the probes start over.
+		a.probe = probe{starts: a.now}
+	}
+	a.doubted = a.mistrust >= decisive || a.doubted && a.mistrust > 0
+}
+
+// followUsual moves the usual report, and the level with it, so that the forecast stays as it was.
+// An outcome weighs by its variance, so the level is about the reports at which there is something to learn.
+func (a *Adapter) followUsual(snr DB, weight float64) {
+	a.outcomes = min(a.outcomes+float64(weight)+math.SmallestNonzeroFloat32, learningMemory)
+	moved := DB((snr - a.usual) * DB(weight/a.outcomes))
+	a.usual += moved
+	for _, f := range [...]*filter{&a.belief.channels[0].filter, &a.belief.channels[0].perturbed} {
+		f.mean[level] += float64(f.mean[perHeight] * float64(moved))
+	}
+}
+
+// features returns a report's height and trend. They are cut short, since the belief is linear only near what it has seen.
+func (a *Adapter) features(r Reading) (height, trend float64) {
+	most := math.Sqrt(unknownVariance)
+	return min(max(float64(r.SNR-a.usual), -most), most), min(max(float64(r.Trend), -most), most)
+}
+
+// correction is the part of a doubted report's error that its height and trend foretell.
+func (a *Adapter) correction(r Reading) DB {
+	height, trend := a.features(r)
+	mean := &a.belief.channels[0].filter.mean
+	return DB(float64(mean[perHeight]*height) + float64(mean[perTrend]*trend))
+}
+
+// easeBackOff counts every staleTurns without an outcome as a frame that arrived, or a link that had backed off to silence would stay there.
+func (a *Adapter) easeBackOff() {
+	if float64(a.now-a.easedAt) >= staleTurns*a.turn {
+		a.backOff, a.easedAt = max(a.backOff-DB(backOffStep*DB(lossAim*a.ladders.maxLoss)), 0), a.now
+	}
+}

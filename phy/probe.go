@@ -1,0 +1,86 @@
+package phy
+
+import (
+	"math"
+	"slices"
+
+	"hilctl/phy/portable"
+)
+
+// Waits are in turns: the slots between a link's grants on an even share. So
+// probes cost the same small share of the airtime however many links there are.
+const (
+	// staleTurns is how long a belief may go without news before it asks for a grant.
+	staleTurns = 10
+	// firstProbeTurns is the wait for the first probe. The wait is probeGrowth times longer once
+	// a probe has been made, and so much longer again while the reports seem exact.
+	firstProbeTurns = 64
+	probeGrowth     = 8
+)
+
+const (
+	// A probe starts at firstOptimism, and ends when it makes a grant's delivery likelier by dependence.
+	firstOptimism, mostOptimism DB = 0.5, 16
+	dependence                     = 0.25
+)
+
+// probe finds reports that read too low, which cause no losses to learn from. It
+// overstates the SNR, twice as much every staleTurns, until one grant has depended on that.
+type probe struct {
+	starts int64
+	done   float64
+}
+
+func (p *probe) optimism(now int64, turn float64, bias DB) DB {
+	if now < p.starts {
+		return 0
+	}
+	// A bias that was learned in an outage must not outlast it.
+	doublings := float64(now-p.starts) / (staleTurns * turn)
+	return min(firstOptimism*DB(portable.Pow(2, math.Floor(doublings))), mostOptimism+max(0, bias))
+}
+
+func (p *probe) nextChange(now int64, turn float64) int64 {
+	return max(p.starts, now+int64(math.Ceil(staleTurns*turn)))
+}
+
+// Granted notes a grant at the given rate, and at sinr by the report.
+func (a *Adapter) Granted(r Reading, rate *Rate, sinr DB) {
+	// One trial is enough until its outcome is due.
+	if a.stale {
+		a.informed, a.due = a.now, 0
+	}
+	if a.optimism == 0 || !a.sounded {
+		return
+	}
+	sinr += a.channels[0].forecast - a.optimism
+	if a.doubted {
+		sinr += a.correction(r)
+	}
+	if rate.ExpectedDelivery(sinr+a.optimism, a.spread)-rate.ExpectedDelivery(sinr, a.spread) < dependence {
+		return
+	}
+	turns := float64(firstProbeTurns)
+	if !a.doubted {
+		turns *= probeGrowth
+	}
+	if a.probe.done > 0 {
+		turns *= probeGrowth
+	}
+	a.probe.done = 1
+	a.probe.starts, a.due = a.now+int64(turns*a.turn), 0
+}
+
+// offerTrial lifts a stale link that seems dead to where its sturdiest rate is
+// worth a try at its highest power. Only a frame can show that it has come back.
+func (a *Adapter) offerTrial(expected []DB) {
+	// The channels take turns, or the best of them would be tried for ever.
+	c := int(a.now % int64(len(expected)))
+	lift := a.ladder.usable + LadderStep - a.topGain - slices.Max(expected)
+	// A sounded radio would show by itself that a dead channel had come back.
+	if lift <= 0 || a.sounded && a.channels[c].latest+a.topGain < a.ladders.Exact().usable {
+		return
+	}
+	expected[c], a.optimism = slices.Max(expected)+lift, lift
+	a.due = a.now + 1
+}
