@@ -112,6 +112,7 @@ func (l *Loop) charge(grants []Grant) {
 	for _, g := range grants {
 		link := &l.links[g.Link]
 		reading := link.adapter.Reading(g.Channel)
+		reading.SNR = l.turn.Reports[g.Link].SNR[g.Channel]
 		sinr := l.rules.SINR(g, reading.SNR, grants)
 		link.adapter.Granted(reading, &l.problem.Rates[g.Rate], sinr)
 		link.service.granted(l.turn.Slot)

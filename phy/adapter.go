@@ -15,25 +15,29 @@ const modeVotes = 4
 type Adapter struct {
 	// What every slot reads comes first, to share a cache line.
 	now, measured int64 // the slots of the last poll and of the newest measurement
-	// due is the slot at which the forecast must be made again.
-	due      int64
-	channels []channelState
-	ladder   *Ladder
+	// Before the slot quietUntil, only an outcome or a new measurement can change a lone channel's SNR from quietSNR.
+	quietUntil int64
+	quietSNR   DB
+	ladder     *Ladder
+	// optimism is what a probe or a trial adds to the forecast.
+	optimism DB
 	// votes is from -modeVotes to modeVotes, and rises with each measurement that no frame of ours brought.
 	votes                    int8
 	sounded, doubted, polled bool
 	stale, heard             bool
-	// optimism is what a probe or a trial adds to the forecast.
-	optimism DB
 
-	ladders *Ladders
-	turn    float64
+	// due is the slot at which the forecast must be made again.
+	due         int64
+	channels    []channelState
+	ladders     *Ladders
+	ladderIndex int
+	turn        float64
 	// topGain is that of the link's highest power.
 	topGain DB
 	spread  DB
 	// informed is the slot of the last news of the channel.
 	informed int64
-	// mistrust is the log-likelihood ratio of the belief over a sounded radio's reports as they are.
+	// mistrust is the likelihood ratio of the belief over a sounded radio's reports as they are.
 	mistrust float64
 	// usual is the mean of a sounded radio's reports in the slots that it sent in, which weigh so much together.
 	usual    DB
@@ -81,7 +85,8 @@ func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
 
 // Limit gives the link other ladders, and says what its highest power adds to an SNR.
 func (a *Adapter) Limit(ladders *Ladders, topGain DB) {
-	a.ladders, a.topGain, a.due = ladders, topGain, 0
+	a.ladders, a.topGain = ladders, topGain
+	a.redo()
 }
 
 // setSounded starts afresh with one of the two kinds of belief.
@@ -103,6 +108,17 @@ func (a *Adapter) Expect(reported, expected []DB) *Ladder {
 // Track takes a slot's report for each channel, of which the oldest has the given
 // age. It writes the SNRs to expect, and returns the ladder that suits their uncertainty.
 func (a *Adapter) Track(slot int64, reported []DB, age int, expected []DB) *Ladder {
+	if slot < a.quietUntil && slot > a.now && (slot-int64(age) <= a.measured || !isSignal(reported[0])) {
+		a.now, expected[0] = slot, a.quietSNR
+		return a.ladder
+	}
+	return a.track(slot, reported, age, expected)
+}
+
+// redo has the next slot make the forecast anew.
+func (a *Adapter) redo() { a.due, a.quietUntil = 0, 0 }
+
+func (a *Adapter) track(slot int64, reported []DB, age int, expected []DB) *Ladder {
 	if slot != a.now {
 		a.hear(slot, reported, age, noChannel)
 	}
@@ -121,6 +137,10 @@ func (a *Adapter) Track(slot int64, reported []DB, age int, expected []DB) *Ladd
 	}
 	if a.stale && a.backOff == 0 {
 		a.offerTrial(expected)
+	}
+	a.quietUntil = 0
+	if a.votes == -modeVotes && len(expected) == 1 {
+		a.quietUntil, a.quietSNR = a.due, expected[0]
 	}
 	return a.ladder
 }
@@ -193,26 +213,30 @@ func (a *Adapter) vote(signal, fresh, solicited bool) (switched bool) {
 }
 
 func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float64) {
-	a.informed, a.due = a.now, 0
+	a.informed = a.now
+	a.redo()
 	return a.belief.learn(channel, slot, e)
 }
 
-// forecast brings the belief forward to now. It changes ever more slowly as it ages, and is redone ever less often.
+// forecast brings the belief forward to now, and says when that is next worth doing.
 func (a *Adapter) forecast() {
-	const agePerRefresh = 2
-	a.easeBackOff()
-	a.optimism, a.spread, a.stale = a.probe.optimism(a.now, a.turn, a.Bias()), 0, false
-	if !a.sounded || a.backOff > 0 {
-		a.optimism = 0
+	a.optimism, a.spread, a.stale, a.due = 0, 0, false, math.MaxInt64
+	staleSlots := int64(staleTurns * a.turn)
+	if a.sounded {
+		a.due = max(a.probe.starts, a.now+staleSlots)
 	}
-	a.due = a.probe.nextChange(a.now, a.turn)
 	if a.backOff > 0 {
-		a.due = a.now + int64(staleTurns*a.turn)
+		a.easeBackOff()
+		a.due = a.now + staleSlots
+	} else if a.sounded {
+		a.optimism = a.probe.optimism(a.now, a.turn, a.Bias())
 	}
-	if !a.sounded || a.doubted {
+	if a.Doubted() {
 		waited := a.now - a.informed
-		a.stale = float64(waited) >= staleTurns*a.turn
-		a.due = a.now + 1 + min(waited/agePerRefresh, int64(staleTurns*a.turn))
+		a.stale, a.due = waited >= staleSlots, a.now+1+min(a.belief.steadySlots(waited), staleSlots)
+		if !a.stale {
+			a.due = min(a.due, a.informed+staleSlots)
+		}
 	}
 	highest := DB(math.Inf(-1))
 	for c := range a.channels {
@@ -228,7 +252,12 @@ func (a *Adapter) forecast() {
 			highest, a.spread = mean, spread
 		}
 	}
-	a.ladder = a.ladders.nearest(a.spread)
+	a.chooseLadder()
+}
+
+func (a *Adapter) chooseLadder() {
+	a.ladderIndex = a.ladders.nearest(a.spread, a.ladderIndex)
+	a.ladder = a.ladders.ladders[a.ladderIndex]
 }
 
 // Reading returns the latest report on a channel, to be given back with a grant's outcome.

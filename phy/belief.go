@@ -24,8 +24,8 @@ const (
 	priorInformation = 0.5
 	// learningMemory is how many such steps a statistic remembers.
 	learningMemory = 100
-	// decisive is the log-likelihood, in nats, at which a run of evidence overturns a belief.
-	decisive = 12
+	// decisive is the ratio of likelihoods at which a run of evidence overturns a belief.
+	decisive = 1e5
 )
 
 // perturbation is the step in a statistic's logarithm over which a derivative is taken.
@@ -43,7 +43,7 @@ type belief struct {
 	studied     int
 	// score is the derivative of the log-likelihood by the studied log, over so many pieces of evidence.
 	score, pieces float64
-	// surprise is a cumulative sum of how much less likely than usual the evidence has been.
+	// surprise is how many times less likely than usual the latest run of evidence has been.
 	surprise float64
 	// changeVariance is what a change of the channel adds to the level's variance.
 	changeVariance float64
@@ -98,8 +98,8 @@ func (b *belief) learn(channel int, slot int64, e *evidence) float64 {
 	}
 	before := c.filter
 	likelihood, peak := c.filter.absorb(e, &b.statistics)
-	// On average a measurement costs half a nat and an outcome less than one, so the sum stays near 0.
-	b.surprise = max(0, b.surprise-portable.Log(likelihood/peak)-1)
+	// On average a measurement costs half a nat and an outcome less than one, so this stays near 1.
+	b.surprise = max(b.surprise, 1) * peak / (math.E * likelihood)
 	if b.surprise > decisive {
 		c.filter, b.surprise = before, 0
 		c.filter.covariance[level][level] += b.changeVariance
@@ -123,6 +123,17 @@ func (b *belief) step() {
 	b.logs[i] = min(max(b.logs[i]+b.score/(priorInformation+b.information[i]), -statisticRange), statisticRange)
 	b.information[i] *= 1 - 1.0/learningMemory
 	b.study((i + 1) % statisticCount)
+}
+
+// steadySlots returns how long a prediction holds, so many slots after the last evidence. A
+// fade takes time to change and then is gone, and the level's variance takes ever longer to double.
+func (b *belief) steadySlots(waited int64) int64 {
+	const fadesAwayIn = 4 // of its time constants
+	fadeSlots := 1 / b.statistics[fadeRate]
+	if float64(waited) > fadesAwayIn*fadeSlots {
+		return fadesAwayIn * waited
+	}
+	return max(2*waited, int64(fadeSlots/(fadesAwayIn*fadesAwayIn)))
 }
 
 // predict returns the mean and the standard deviation of level plus fade in a slot.

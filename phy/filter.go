@@ -111,9 +111,8 @@ func (f *filter) absorb(e *evidence, s *statistics) (likelihood, peak float64) {
 	}
 	for i := range gain {
 		f.mean[i] += float64(gain[i] * slope)
-		for j := range gain {
-			f.covariance[i][j] -= float64(gain[i] * gain[j] * curvature)
-		}
+		row, pull := &f.covariance[i], gain[i]*curvature
+		row[0], row[1], row[2], row[3] = row[0]-float64(pull*gain[0]), row[1]-float64(pull*gain[1]), row[2]-float64(pull*gain[2]), row[3]-float64(pull*gain[3])
 	}
 	return max(likelihood, math.SmallestNonzeroFloat32), peak
 }
@@ -121,9 +120,8 @@ func (f *filter) absorb(e *evidence, s *statistics) (likelihood, peak float64) {
 func (f *filter) remember(keep func(string, float64) float64) {
 	for i := range f.mean {
 		f.mean[i] = keep("belief.mean", f.mean[i])
-		for j := range i + 1 {
+		for j := range f.mean {
 			f.covariance[i][j] = keep("belief.covariance", f.covariance[i][j])
-			f.covariance[j][i] = f.covariance[i][j]
 		}
 	}
 }

@@ -35,7 +35,7 @@ type Rung struct {
 
 // Ladder answers, in constant time, which rate of a table delivers most at an
 // SINR. It is exact for step curves. Smooth curves are sampled every LadderStep,
-// and an SINR is rounded down to a sample. A Ladder never changes, so
+// times the whole decibels of any spread, and an SINR is rounded down to a sample. A Ladder never changes, so
 // goroutines may share it.
 type Ladder struct {
 	rungs []Rung
@@ -128,7 +128,9 @@ func (s ladderSpec) breakpoints() []DB {
 			high = max(high, float64(r.midpoint()+DB(tailWidths*scale)))
 		}
 	}
-	for cell := math.Floor(low * cellsPerDB); cell <= high*cellsPerDB; cell++ {
+	// An SINR that is known only roughly needs fewer rungs, and those stay in the cache.
+	stride := max(1, math.Floor(float64(s.spread)))
+	for cell := math.Floor(low * cellsPerDB); cell <= high*cellsPerDB; cell += stride {
 		points = append(points, DB(cell/cellsPerDB))
 	}
 	slices.Sort(points)

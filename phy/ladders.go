@@ -40,10 +40,13 @@ func NewLaddersWithin(table Table, barred uint64, maxLoss float64) *Ladders {
 // Exact returns the ladder for exact reports.
 func (l *Ladders) Exact() *Ladder { return l.ladders[0] }
 
-func (l *Ladders) nearest(spread DB) *Ladder {
-	i := 0
-	for i < len(l.upTo)-1 && spread > l.upTo[i] {
-		i++
+// nearest returns the index of the ladder for a spread. The search starts from a guess, as a spread moves little at a time.
+func (l *Ladders) nearest(spread DB, guess int) int {
+	for guess > 0 && spread <= l.upTo[guess-1] {
+		guess--
 	}
-	return l.ladders[i]
+	for guess < len(l.upTo)-1 && spread > l.upTo[guess] {
+		guess++
+	}
+	return guess
 }

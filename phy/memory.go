@@ -33,7 +33,8 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.probe_starts", &a.probe.starts)
 	keepNumber(keep, "adapter.probes", &a.probe.done)
 	a.belief.remember(keep)
-	a.ladder = a.ladders.nearest(a.spread)
+	a.quietUntil = 0
+	a.chooseLadder()
 }
 
 func keepNumber[T ~int8 | ~int64 | ~float64](keep func(string, float64) float64, name string, value *T) {
@@ -44,7 +45,7 @@ func keepNumber[T ~int8 | ~int64 | ~float64](keep func(string, float64) float64,
 func (a *Adapter) restart(slot int64) {
 	past := a.now + 1 - slot
 	a.measured, a.due, a.informed, a.probe.starts = neverMeasured, 0, a.informed-past, a.probe.starts-past
-	a.easedAt -= past
+	a.easedAt, a.quietUntil = a.easedAt-past, 0
 	for c := range a.belief.channels {
 		a.belief.channels[c].slot -= past
 	}

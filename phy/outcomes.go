@@ -2,8 +2,6 @@ package phy
 
 import (
 	"math"
-
-	"hilctl/phy/portable"
 )
 
 const (
@@ -36,7 +34,8 @@ func (f *Frame) arrived() bool { return f.Delivered >= 1.0/2 }
 func (a *Adapter) settle(f *Frame) {
 	if limit := a.ladders.maxLoss; limit > 0 {
 		a.easedAt = a.now
-		a.backOff, a.due = min(max(a.backOff+DB(backOffStep*DB(1-f.Delivered-float64(lossAim*limit))), 0), mostSpread), 0
+		a.redo()
+		a.backOff = min(max(a.backOff+DB(backOffStep*DB(1-f.Delivered-float64(lossAim*limit))), 0), mostSpread)
 	}
 	a.heard = a.heard || f.Delivered > 0
 	e := evidence{weights: vector{level: 1, fade: 1}, value: float64(f.Rate.midpoint() - f.SINR), width: float64(f.Rate.Width), delivered: f.arrived()}
@@ -55,7 +54,7 @@ func (a *Adapter) judgeReport(f *Frame, e *evidence) {
 	if !e.delivered {
 		trusting = 1 - trusting
 	}
-	if trusting == 1 && a.mistrust == 0 {
+	if trusting == 1 && a.mistrust <= 1 {
 		return // an exact report on a step curve
 	}
 	if a.outcomes == 0 {
@@ -64,12 +63,12 @@ func (a *Adapter) judgeReport(f *Frame, e *evidence) {
 	e.weights[perHeight], e.weights[perTrend] = a.features(f.Reading)
 	likelihood := a.learn(0, f.Slot, e)
 	a.followUsual(f.Reading.SNR, likelihood*(1-likelihood))
-	a.mistrust = min(max(a.mistrust+portable.Log(likelihood/trusting), 0), 2*decisive)
+	a.mistrust = min(max(a.mistrust, 1)*likelihood/trusting, decisive*decisive)
 	if a.mistrust >= decisive && (!a.doubted || e.delivered && likelihood < Usable) {
 		// There may be more to gain, so the probes start over.
 		a.probe = probe{starts: a.now}
 	}
-	a.doubted = a.mistrust >= decisive || a.doubted && a.mistrust > 0
+	a.doubted = a.mistrust >= decisive || a.doubted && a.mistrust > 1
 }
 
 // followUsual moves the usual report, and the level with it, so that the forecast stays as it was.

@@ -21,15 +21,36 @@ func (l *Ladder) makeOutlook() {
 		cheapest = min(cheapest, l.rungs[i].untilRatio/float64(rung.Goodput))
 	}
 	o.firstSINR, o.firstWorth = l.lowest, DB(math.Floor(float64(RatioToDB(cheapest))))-1
+	hull := l.upperHull()
 	for cell := range outlookCells - 1 {
 		edge := DB(float64(cell+1)/outlookCellsPerDB) + slack
-		worth, surplus := (o.firstWorth + edge).Ratio(), BitRate(0)
-		for i, rung := range l.rungs[1:] {
-			surplus = max(surplus, rung.Goodput-BitRate(l.rungs[i].untilRatio/worth))
+		worth := (o.firstWorth + edge).Ratio()
+		surplus := func(c corner) BitRate { return BitRate(c.goodput - c.sinr/worth) }
+		for len(hull) > 1 && surplus(hull[1]) >= surplus(hull[0]) {
+			hull = hull[1:]
 		}
-		o.goodput[cell], o.surplus[cell] = up(l.At(o.firstSINR+edge).Goodput), up(surplus)
+		o.goodput[cell], o.surplus[cell] = up(l.At(o.firstSINR+edge).Goodput), up(surplus(hull[0]))
 	}
 	o.goodput[outlookCells-1], o.surplus[outlookCells-1] = up(peak), up(peak)
+}
+
+// corner is where a rung starts, on the linear scale.
+type corner struct{ sinr, goodput float64 }
+
+// upperHull returns silence and the rungs that are the best buy at some cost of SINR, cheapest first.
+func (l *Ladder) upperHull() []corner {
+	hull := []corner{{}}
+	for i, rung := range l.rungs[1:] {
+		c := corner{l.rungs[i].untilRatio, float64(rung.Goodput)}
+		for ; len(hull) > 1; hull = hull[:len(hull)-1] {
+			a, b := hull[len(hull)-2], hull[len(hull)-1]
+			if (b.goodput-a.goodput)*(c.sinr-b.sinr) > (c.goodput-b.goodput)*(b.sinr-a.sinr) {
+				break
+			}
+		}
+		hull = append(hull, c)
+	}
+	return hull
 }
 
 func outlookCell(above DB) int { return min(max(int(above*outlookCellsPerDB), 0), outlookCells-1) }

@@ -40,15 +40,12 @@ func (p *probe) optimism(now int64, turn float64, bias DB) DB {
 	return min(firstOptimism*DB(portable.Pow(2, math.Floor(doublings))), mostOptimism+max(0, bias))
 }
 
-func (p *probe) nextChange(now int64, turn float64) int64 {
-	return max(p.starts, now+int64(math.Ceil(staleTurns*turn)))
-}
-
 // Granted notes a grant at the given rate, and at sinr by the report.
 func (a *Adapter) Granted(r Reading, rate *Rate, sinr DB) {
 	// One trial is enough until its outcome is due.
 	if a.stale {
-		a.informed, a.due = a.now, 0
+		a.informed = a.now
+		a.redo()
 	}
 	if a.optimism == 0 || !a.sounded {
 		return

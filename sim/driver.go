@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"hilctl/control"
 	wire "hilctl/firmware_iface"
 	"hilctl/phy"
 )
@@ -67,7 +68,7 @@ func (d *driver) forget() {
 // OutcomeDelay is that of the slowest link, since a report settles all of a radio's links at once.
 func (d *driver) OutcomeDelay() (slots uint32) {
 	for _, link := range d.links {
-		slots = max(slots, uint32(d.radios.links[link].outcomeDelay()))
+		slots = max(slots, uint32(d.radios.links[link].lag))
 	}
 	return slots
 }
@@ -88,7 +89,8 @@ func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
 		// The channels started once, so they start again.
 		_ = l.rewind(d.radios.problem, d.radios.seed)
 	}
-	t, told := &d.totals[link], l.tell(d.slot-int64(d.OutcomeDelay()))
+	t, told := &d.totals[link], control.Receipt{}
+	l.tell(d.slot-int64(d.OutcomeDelay()), &told)
 	t.slots, t.sent, t.delivered = t.slots+uint16(told.Sent), math.Mod(t.sent+told.SentBits, 1<<32), math.Mod(t.delivered+told.DeliveredBits, 1<<32)
 	age := l.measure(d.slot, d.snr)
 	for c := range into.Channels {

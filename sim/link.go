@@ -56,6 +56,7 @@ func stream(seed uint64, link, use int) *rand.Rand {
 type radioLink struct {
 	Link
 	index    int
+	lag      int64 // its outcomeDelay
 	channels []func() phy.DB
 	// history holds the true SNRs of recent slots, a row of channels for each.
 	history     []phy.DB
@@ -80,7 +81,7 @@ func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radio
 	for rows <= link.ReportDelay+airSlots {
 		rows *= 2
 	}
-	l := &radioLink{Link: link, index: index, history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1), receiver: newReceiver(p.Channels())}
+	l := &radioLink{Link: link, index: index, lag: link.outcomeDelay(), history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1), receiver: newReceiver(p.Channels())}
 	return l, l.rewind(p, seed)
 }
 

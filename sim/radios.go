@@ -53,7 +53,7 @@ func (r *Radios) Poll(slot int64, _ time.Duration, reports []control.Report) {
 		}
 		report := &reports[i]
 		report.Present = true
-		report.Receipt = link.tell(slot - link.outcomeDelay())
+		link.tell(slot-link.lag, &report.Receipt)
 		report.Age = link.measure(slot, report.SNR)
 		report.BacklogBits = link.backlogBits()
 	}

@@ -28,7 +28,7 @@ const (
 )
 
 // outcomeDelay is how many slots after a grant the radio tells what became of it.
-func (l Link) outcomeDelay() int64 {
+func (l *Link) outcomeDelay() int64 {
 	if l.Reports == EverySlot {
 		return 1
 	}
@@ -66,11 +66,14 @@ func (r *receiver) forget() {
 }
 
 // tell accounts for the frames up to the slot through.
-func (l *radioLink) tell(through int64) control.Receipt {
-	receipt := control.Receipt{Through: through}
-	if len(l.untold) == 0 {
-		return receipt
+func (l *radioLink) tell(through int64, receipt *control.Receipt) {
+	*receipt = control.Receipt{Through: through}
+	if len(l.untold) > 0 {
+		l.tellFrames(through, receipt)
 	}
+}
+
+func (l *radioLink) tellFrames(through int64, receipt *control.Receipt) {
 	l.lostBits = 0
 	for _, f := range l.untold {
 		if f.slot > through {
@@ -85,7 +88,6 @@ func (l *radioLink) tell(through int64) control.Receipt {
 		}
 	}
 	l.untold = l.untold[:copy(l.untold, l.untold[receipt.Sent:])]
-	return receipt
 }
 
 // measure writes what the radio reports in slot, and returns the age of the oldest part of that.

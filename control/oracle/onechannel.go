@@ -18,6 +18,18 @@ type oneChannel struct {
 	// stopped, so that a short budget does not always overlook the same links.
 	first  int
 	bounds [linksPerSpend]float64
+	tried  []attempt // by link
+}
+
+// attempt is the most that a link was worth when its powers were last tried, and all that
+// this depended on. A belief and a price often stay as they are for many slots.
+type attempt struct {
+	snr    phy.DB
+	price  control.Price
+	ladder *phy.Ladder
+	demand phy.BitRate
+	barred control.PowerSet
+	most   float64
 }
 
 func (o *oneChannel) Solve(slot *control.Slot, prices []control.Price, out *control.Decision) {
@@ -86,6 +98,11 @@ func (o *oneChannel) tryPowers(slot *control.Slot, index int, price *control.Pri
 	if link.Demand <= 0 {
 		return
 	}
+	last := &o.tried[index]
+	if last.snr == link.SNR[0] && last.most <= out.Value && last.price == *price && last.ladder == link.Ladder && last.demand == link.Demand && last.barred == barred {
+		return
+	}
+	last.snr, last.price, last.ladder, last.demand, last.barred, last.most = link.SNR[0], *price, link.Ladder, link.Demand, barred, 0
 	bestUpkeep, leading := o.bestUpkeep(price), false
 	for power := len(o.gains) - 1; power >= 0; power-- {
 		if barred.Has(power) {
@@ -94,11 +111,20 @@ func (o *oneChannel) tryPowers(slot *control.Slot, index int, price *control.Pri
 		rung := link.Ladder.At(link.SNR[0] + o.gains[power])
 		earned := earnings(price, link, rung)
 		if earned+bestUpkeep < out.Value {
+			last.raise(earned + bestUpkeep)
 			return
 		}
-		if value := earned + o.upkeep(price, power); value > out.Value || leading && value == out.Value {
+		value := earned + o.upkeep(price, power)
+		last.raise(value)
+		if value > out.Value || leading && value == out.Value {
 			out.Grants = append(out.Grants[:0], control.Grant{Link: index, Rate: rung.Rate, Power: power})
 			out.Value, leading, o.first = value, true, index
 		}
+	}
+}
+
+func (a *attempt) raise(value float64) {
+	if value > a.most {
+		a.most = value
 	}
 }

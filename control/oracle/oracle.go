@@ -21,7 +21,7 @@ func New(p *control.Problem) control.Oracle {
 	case p.Channels() > 1:
 		return newAssignment(t)
 	}
-	return &oneChannel{tables: t}
+	return &oneChannel{tables: t, tried: make([]attempt, len(p.Links))}
 }
 
 // tables holds what all oracles precompute.

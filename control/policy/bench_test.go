@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -144,10 +145,79 @@ func least(b *testing.B, cells []*cell, works ...func()) []float64 {
 func BenchmarkDecision(b *testing.B) {
 	small, large := newCell(64), newCell(640)
 	allocations := testing.AllocsPerRun(1000, func() { small.load(); small.decide() })
-	times := least(b, []*cell{small, small, small, large, small}, small.decide, small.scan, small.fairPass, large.decide, small.tightScan)
+	times := least(b, []*cell{small, small, large, small}, small.decide, small.scan, large.decide, small.tightScan)
 	for unit, value := range map[string]float64{
-		"ns/decision": times[0], "allocs/decision": allocations, "scan/decision": times[1] / times[0], "decision/fair-pass": times[0] / times[2],
-		"tight-scan/decision": times[4] / times[0], "time-640/64": times[3] / times[0], "memory-640/64": float64(large.bytes) / float64(small.bytes),
+		"ns/decision": times[0], "allocs/decision": allocations, "scan/decision": times[1] / times[0],
+		"tight-scan/decision": times[3] / times[0], "time-640/64": times[2] / times[0], "memory-640/64": float64(large.bytes) / float64(small.bytes),
+	} {
+		b.ReportMetric(value, unit)
+	}
+}
+
+// heardCell is a cell of packet radios, whose link adaptation is part of the decision.
+type heardCell struct {
+	*cell
+	adapters []phy.Adapter
+	// reports holds each link's last heard SNR, and heardAt its slot.
+	reports []phy.DB
+	heardAt []int64
+	// inFlight holds the frames of the last two slots, with their true SNRs.
+	inFlight [2]struct {
+		phy.Frame
+		link int
+		snr  phy.DB
+	}
+}
+
+func newHeardCell(links int) *heardCell {
+	c := &heardCell{cell: newCell(links), reports: slices.Repeat([]phy.DB{phy.NoSignal}, links), heardAt: make([]int64, links)}
+	ladders := phy.NewLadders(c.Rates)
+	for range links {
+		c.adapters = append(c.adapters, phy.NewAdapter(ladders, 1, float64(links)))
+	}
+	for range 200 * links {
+		c.load()
+		c.decide()
+	}
+	return c
+}
+
+// decide is all that a slot asks of the beliefs and the policy. The loaded SNRs are the truth, which neither sees.
+func (c *heardCell) decide() {
+	slot := c.slot.Index
+	f := &c.inFlight[slot%2]
+	c.slot.Budget, c.booked = control.Unlimited(), c.booked[:0]
+	if f.Rate != nil {
+		if f.Delivered > 0 {
+			c.reports[f.link], c.heardAt[f.link] = f.snr, f.Slot
+			c.booked = append(c.booked, control.Booking{Link: f.link, Usage: control.Usage{Rate: f.Rate.Rate}})
+		}
+		c.adapters[f.link].Settle(slot, c.reports[f.link:][:1], int(slot-c.heardAt[f.link]), f.Frame)
+	}
+	adapters := c.adapters
+	links, reports, heardAt := c.slot.Links[:len(adapters)], c.reports[:len(adapters)], c.heardAt[:len(adapters)]
+	for i := range adapters {
+		a, link := &adapters[i], &links[i]
+		link.Ladder, link.Stale = a.Track(slot, reports[i:i+1], int(slot-heardAt[i]), link.SNR), a.Stale()
+	}
+	c.policy.Decide(c.slot, &c.out)
+	f.Rate = nil
+	for _, g := range c.out.Grants {
+		reading := phy.Reading{SNR: c.reports[g.Link]}
+		f.link, f.snr, f.Frame = g.Link, c.snrs[slot%1024][g.Link], phy.Frame{Slot: slot, Rate: &c.Rates[g.Rate], Reading: reading, SINR: reading.SNR + c.Gain(g.Power)}
+		f.Delivered = f.Rate.Delivery(f.snr + c.Gain(g.Power))
+		c.adapters[g.Link].Granted(reading, f.Rate, f.SINR)
+		c.booked = append(c.booked, control.Booking{Link: g.Link, Usage: control.Usage{Power: phy.Milliwatt(c.watts[g.Power]), Duty: 1}})
+	}
+	c.policy.Learn(c.booked)
+}
+
+func BenchmarkDecisionAgainstAFairPass(b *testing.B) {
+	exact, heard := newCell(64), newHeardCell(64)
+	allocations := testing.AllocsPerRun(1000, func() { exact.load(); exact.decide(); heard.load(); heard.decide() })
+	times := least(b, []*cell{exact, heard.cell, exact}, exact.decide, heard.decide, exact.fairPass)
+	for unit, value := range map[string]float64{
+		"ns/exact": times[0], "ns/heard": times[1], "allocs/decision": allocations, "exact/fair-pass": times[0] / times[2], "heard/fair-pass": times[1] / times[2],
 	} {
 		b.ReportMetric(value, unit)
 	}

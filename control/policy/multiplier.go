@@ -182,7 +182,7 @@ func (m *multiplier) push(p *prices, state *control.PromiseState) (behind, push 
 		return behind, float64(behind*m.step) + float64(steepness*share*share)
 	}
 	// A queue that can raise the price no further would only come back as a burst.
-	m.queue = clamp(m.queue, -m.depth, max(topExponent/m.step, burstSlots))
+	m.queue = min(m.queue, max(topExponent/m.step, burstSlots))
 	// A link that is offered less than its floor can never get ahead. It is enough that its backlog runs empty now and then.
 	most := state.Backlogged - float64(p.usualGap/2)
 	if !m.windowed {
@@ -191,6 +191,7 @@ func (m *multiplier) push(p *prices, state *control.PromiseState) (behind, push 
 		return behind, float64(behind*m.step) + steepness*clamp(m.queue, 0, max(most, 0))/max(control.Tolerance*p.age, cushionSlots, m.grant*m.perSlot)
 	}
 	// With a window, what counts is the room in it. A cap's first window is paced by its queue.
+	m.queue = max(m.queue, -m.depth)
 	queue := -float64(state.Room * m.perSlot)
 	if m.isCap {
 		queue = max(queue, m.queue)

@@ -7,10 +7,6 @@ import (
 	"hilctl/phy"
 )
 
-// linksPerSlot is how many links a slot reprices beside those just served, unless
-// that would leave one waiting over a block. Between grants a link's price only drifts.
-const linksPerSlot = 4
-
 const (
 	// mostCatchUp bounds how far a link's average may lag its rate over the last recentTurns.
 	// A link that comes out of a long fade would otherwise take the channel until it had caught up.
@@ -27,8 +23,9 @@ type prices struct {
 	gated  []control.PowerSet
 	served []int // the links booked since the last repricing
 	// shared lists the caps on several links.
-	shared  []sharedCap
-	stripes int // a power of two
+	shared []sharedCap
+	// stripes is how many slots it takes to reprice every link: a power of two.
+	stripes int
 
 	now int64
 	// age stands in for the paper's horizon T. It starts at recentTurns and stops at maturity.
@@ -89,7 +86,8 @@ func newPrices(problem *control.Problem) *prices {
 		turn: 1 / typical.Duty, usualGap: float64(problem.UsualGap()), coherence: coherence{slots: 1}, crowding: 1,
 		milliwatts: problem.Milliwatts(), offset: float64(typical.Rate) * offsetShare, stripes: 1,
 	}
-	for p.stripes*linksPerSlot < links && p.stripes < blockSlots {
+	// Between grants a link's price only drifts. So a slot reprices those just served and about one more.
+	for p.stripes < links && p.stripes < blockSlots {
 		p.stripes *= 2
 	}
 	p.setAge()
@@ -212,7 +210,7 @@ func (p *prices) refresh(i int, slot *control.Slot) {
 	}
 	l.fullWorth = worth
 	p.gate(i, state)
-	price.Rate *= p.urgency(i, state, slots, idle, turn)
+	p.timeWait(i, state, slots, idle, turn)
 	p.byLink[i] = price
 }
 

@@ -13,8 +13,8 @@ import (
 const (
 	// turnsPerGap is how many of its own turns a link may wait, when its caps or its weight make those long.
 	turnsPerGap = 3
-	// mostUrgency is the factor by which a wait can raise a link's price. It rises with the square of the wait.
-	mostUrgency = 2
+	// lateWeight is the factor on the price of bits that have missed their MaxDelay.
+	lateWeight = 4
 	// fillTime is how long a short queue may be held back to fill its slot.
 	fillTime = 20 * time.Millisecond
 	// sparseBurst is how many grants a light link can save up, to be served ahead of all prices.
@@ -114,9 +114,9 @@ func (w *waits) relist(links []link) {
 	}
 }
 
-// urgency brings a link's wait up to now, and returns the factor on its price.
-// Since its last repricing it had data in so many slots, and was idle in so many.
-func (p *prices) urgency(i int, state *control.LinkState, slots, idle, turn float64) float64 {
+// timeWait brings a link's wait up to now. Since its last repricing it had
+// data in so many slots, and was idle in so many.
+func (p *prices) timeWait(i int, state *control.LinkState, slots, idle, turn float64) {
 	l := &p.links[i]
 	if state.Demand <= math.MaxFloat64 {
 		share, most := 1/(l.evenTurn*p.crowding), 1/p.waits.fillSlots
@@ -137,14 +137,10 @@ func (p *prices) urgency(i int, state *control.LinkState, slots, idle, turn floa
 		l.gap = turnsPerGap * max(p.usualGap, turn)
 	default:
 		l.gap = math.MaxFloat64
-		return 1
 	}
-	waited := float64(p.now - l.waitingSince)
 	if !l.listed && p.nearlyDue(l) {
 		l.listed, p.waits.listed = true, append(p.waits.listed, i)
 	}
-	late := clamp(waited/l.gap, 0, 1)
-	return 1 + float64((mostUrgency-1)*late*late)
 }
 
 // slotsLeft is how long a link can still wait. It is called a little early, in case its channel fails just then.
@@ -215,7 +211,7 @@ func (p *prices) weighQueue(slot *control.Slot, q control.Queue) {
 	switch {
 	case l.maxDelay > 0 && waited >= l.maxDelay:
 		// These bits are late whatever is done. A link that is offered too much must not take all the airtime.
-		price.Rate *= mostUrgency
+		price.Rate *= lateWeight
 		p.alter(slot, q.Link, price, slot.Barred(q.Link))
 	case l.maxDelay > 0 && left < 1:
 		p.waits.add(d, left, promised)
