@@ -1,9 +1,7 @@
 package control
 
 import (
-	"math"
 	"slices"
-	"time"
 
 	"hilctl/phy"
 )
@@ -52,10 +50,10 @@ func newHardLimits(p *Problem) hardLimits {
 	return h
 }
 
-// room is what a cap's window can still take.
+// room is what a cap's window, and its lease, can still take.
 func (l *Loop) room(promise int) float64 {
 	p := &l.pledges[promise]
-	return l.problem.allowance(&l.problem.Promises[promise], p.limit) - p.window.sum
+	return min(l.problem.allowance(&l.problem.Promises[promise], p.limit)-p.window.sum, p.lease-p.spent)
 }
 
 // bar tells the policy what it may not choose. A link that may not send at all
@@ -162,47 +160,3 @@ func (l *Loop) refund(o *Outcome) {
 		}
 	}
 }
-
-// overLease reports whether the admitted grants would spend more than a crash could account for.
-func (l *Loop) overLease() bool {
-	for _, i := range l.limits.windowed {
-		if p := &l.pledges[i]; p.admitted > 0 && p.spent+p.admitted > p.lease && len(l.turn.Grants) > 0 {
-			return true
-		}
-	}
-	return false
-}
-
-// Spent is an amount that counts against a cap's window, in the cap's unit times seconds.
-type Spent struct {
-	// Ago is the time since it left the air. It is negative if it has yet to.
-	Ago    time.Duration
-	Amount float64
-}
-
-// airSlots is how many slots after its poll a grant has left the air.
-const airSlots = 2
-
-// Spending appends what is in the window of a cap to list, and also returns all
-// that the run has charged to it so far. Call it between slots.
-func (l *Loop) Spending(promise int, list []Spent) (_ []Spent, total float64) {
-	p, seconds := &l.pledges[promise], l.problem.Slot.Seconds()
-	p.window.each(l.next-1, func(slot int64, amount float64) {
-		list = append(list, Spent{l.slotsToTime(l.next - 1 - slot - airSlots), amount * seconds})
-	})
-	return list, p.spent * seconds
-}
-
-// Spend charges the window of a cap with what was spent before this run.
-func (l *Loop) Spend(promise int, s Spent) {
-	l.pledges[promise].window.add(l.next-int64(max(s.Ago, 0)/l.problem.Slot), s.Amount/l.problem.Slot.Seconds())
-}
-
-// Lease lets the total of Spending rise to the given one and no further, so
-// that what was saved of a window bounds it after a crash. A slot that would
-// pass it is missed. Virtual time has no leases. Call it between slots.
-func (l *Loop) Lease(promise int, total float64) {
-	l.pledges[promise].lease = total / l.problem.Slot.Seconds()
-}
-
-var noLease = math.Inf(1)

@@ -43,6 +43,8 @@ func (l *Loop) Checkpoint(keep Keeper) {
 	for _, i := range l.limits.windowed {
 		l.pledges[i].window.remember(keep)
 		Keep(keep, "window.from", &l.pledges[i].windowFrom)
+		Keep(keep, "window.spent", &l.pledges[i].spent)
+		Keep(keep, "window.lease", &l.pledges[i].lease)
 	}
 	l.ledger.remember(keep)
 }

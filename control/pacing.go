@@ -74,7 +74,7 @@ func (l *Loop) stepPaced() error {
 	t.Wake, t.Poll, t.Decide = late, polled-woke, decided-polled
 	l.tally.poll.add(t.Poll)
 	l.tally.decide.add(t.Decide)
-	if decided >= end || l.overLease() {
+	if decided >= end {
 		t.Kind = TooLate
 		l.tally.missed++
 	} else {

@@ -19,7 +19,7 @@ type pledge struct {
 	windowFrom int64
 	// Of the stretches that have been judged, so many broke the promise, and worst is the sum of the worst.
 	stretches, broken, worst float64
-	// admitted is what the slot's grants would add to a cap's window, and spent all that grants have added.
+	// admitted is what the slot's grants would add to a cap's window, and spent all that grants have added. That may not pass lease.
 	admitted, spent, lease float64
 	// charged says that a grant has been added since the pledge was opened.
 	charged bool
@@ -29,7 +29,7 @@ func newPledges(p *Problem) []pledge {
 	pledges := make([]pledge, len(p.Promises))
 	for i := range p.Promises {
 		promise := &p.Promises[i]
-		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: noLease}
+		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: math.Inf(1)}
 	}
 	return pledges
 }

@@ -33,7 +33,7 @@ type TurnKind uint8
 const (
 	// Pushed turns sent their grants to the radios.
 	Pushed TurnKind = iota
-	// TooLate turns sent nothing: they decided after the slot had ended, or before a Lease was renewed.
+	// TooLate turns decided after the slot had ended, and sent nothing.
 	TooLate
 	// Closing turns follow the last slot, and only collect receipts.
 	Closing
@@ -114,6 +114,9 @@ func (l *Loop) endTurn() {
 // difference does not cause others. It uses no radios, and turns must come in order.
 func (l *Loop) Replay(recorded *Turn) ([]Grant, error) {
 	if recorded.Kind == Closing {
+		l.turn = Turn{Slot: recorded.Slot, Kind: Closing, Reports: recorded.Reports}
+		l.settle(false)
+		l.readClosing()
 		return nil, nil
 	}
 	if err := l.rules.Check(recorded.Grants); err != nil {

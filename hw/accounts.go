@@ -83,8 +83,12 @@ func (a *accounts) receipt(account *linkAccount, now wire.Counters, through, slo
 func readChannels(from *wire.LinkReport, into *control.Report) (possible bool) {
 	possible, into.Age = true, 0
 	for c, m := range from.Channels {
-		if into.SNR[c] = m.SNR.DB(); math.Abs(float64(into.SNR[c])) > plausibleSNR {
+		into.SNR[c] = m.SNR.DB()
+		if math.Abs(float64(into.SNR[c])) > plausibleSNR {
 			into.SNR[c], possible = phy.NoSignal, possible && m.SNR == wire.NoSNR
+		} else if m.Age == math.MaxUint16 {
+			// An age that can grow no more would pass for a new measurement in every slot.
+			into.SNR[c] = phy.NoSignal
 		} else {
 			into.Age = max(into.Age, int(m.Age))
 		}

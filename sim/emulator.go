@@ -46,7 +46,7 @@ func NewEmulator(radios *Radios, groups [][]int, faults []Fault) (*Emulator, err
 				return nil, fmt.Errorf("radio %d serves link %d, which is not simulated", i, link)
 			}
 		}
-		d := &device{name: fmt.Sprint("sim-", i), random: stream(radios.seed, i, deviceStream), driver: &driver{
+		d := &device{name: fmt.Sprint(NamePrefix, i), random: stream(radios.seed, i, deviceStream), driver: &driver{
 			radios: radios, emulator: e, links: links, totals: make([]totals, len(links)), snr: make([]phy.DB, radios.problem.Channels()),
 		}}
 		for _, f := range faults {
@@ -125,3 +125,6 @@ func (e *Emulator) NextChange() time.Duration {
 func (e *Emulator) Busy() bool {
 	return slices.ContainsFunc(e.devices, func(d *device) bool { return d.nextGrant(e.now) != Never })
 }
+
+// NamePrefix starts the name of every emulated radio.
+const NamePrefix = "sim-"

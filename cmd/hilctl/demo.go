@@ -18,8 +18,8 @@ var demoTestbed []byte
 func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "demo",
-		Short:   "Drive four emulated radios through serial ports for ten seconds",
-		Long:    "Drive four emulated radios through serial ports for ten seconds, or with --listen, until Ctrl-C.",
+		Short:   "Drive four emulated packet radios through serial ports for ten seconds",
+		Long:    "Drive four emulated packet radios through serial ports for ten seconds, or with --listen, until Ctrl-C.",
 		Example: "  hilctl demo --listen 8080",
 		Args:    cobra.NoArgs,
 	}

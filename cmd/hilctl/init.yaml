@@ -20,7 +20,7 @@ rates:
   - {name: 16qam-3/4, rate: 3Mbps, snr: 15dB}
   - {name: 64qam-3/4, rate: 4.5Mbps, snr: 21dB}
 
-# Promises are long-run averages. This one is on the sum over all links.
+# Promises are long-run averages, unless they have a window. This one is on the sum over all links.
 max_avg_power: 40mW
 
 # By default one channel carries one link a slot.
@@ -33,10 +33,17 @@ links:
     utility: log              # proportional fairness; linear seeks throughput alone
     weight: 1
     max_avg_power: 5mW
-    sim: {fading: rayleigh, snr: 24dB, doppler: 5Hz}
+    sim:
+      fading: rayleigh
+      snr: 24dB
+      doppler: 5Hz
+      # every-slot measures the channel for free, which is an ideal for study. A packet radio's
+      # reports are "heard": the SNR of the last frame that arrived. Some radios give "none".
+      reports: every-slot
 
   - name: middle
     max_duty: 20%             # share of the slots in which it sends
+    # max_duty: {limit: 20%, window: 10s}    # no 10 s ever have more
     sim: {fading: rician, k_factor: 6dB, snr: 17dB, doppler: 5Hz}
 
   - name: far
@@ -44,3 +51,8 @@ links:
     sim: {fading: rayleigh, snr: 11dB, doppler: 5Hz}
     # Or replay a measured log:
     # sim: {trace: drive.csv, column: SNR}
+
+  # A light flow on a packet radio:
+  # - name: voice
+  #   max_delay: 100ms        # 99% of its bits arrive within this
+  #   sim: {snr: 20dB, reports: heard, traffic: {kind: constant, rate: 64kbps}}

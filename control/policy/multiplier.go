@@ -64,7 +64,10 @@ type multiplier struct {
 
 	index   int
 	promise *control.Promise
-	limit   float64
+	// The limit is moved times the promise's own, of which scale counts as a slot's worth.
+	moved, scale float64
+	// adopted is what the promise as a whole was worth to an earlier form of the policy, until that has been taken over.
+	adopted float64
 	// windowSlots is the promise's window, or infinite.
 	windowSlots float64
 	// airtime is the share of all airtime that a floor is guessed to need. Times what all airtime is worth, it is the unit of the floor's price.
@@ -90,7 +93,7 @@ func newMultiplier(p *prices, index int) multiplier {
 	problem := p.problem
 	promise, typical := &problem.Promises[index], typicalUsage(problem)
 	scale := promiseScale(*promise, typical)
-	m := multiplier{index: index, promise: promise, limit: promise.Limit, perSlot: 1 / scale, isCap: promise.IsCap(), windowSlots: math.Inf(1), kept: 1}
+	m := multiplier{index: index, promise: promise, moved: 1, scale: scale, perSlot: 1 / scale, isCap: promise.IsCap(), windowSlots: math.Inf(1), kept: 1}
 	m.allowance = promise.Sign() * promise.Limit / scale
 	if promise.Window > 0 {
 		m.windowed, m.windowSlots = true, float64(promise.Window)/float64(problem.Slot)
@@ -145,11 +148,11 @@ func (m *multiplier) update(p *prices, slot *control.Slot) {
 	slots := float64(p.now - m.since)
 	excess := float64(m.used*m.perSlot) - float64(slots*m.allowance)
 	m.used, m.since = 0, p.now
-	state, unit := stateOf(slot, m.index), m.worth*capUnit
+	state := stateOf(slot, m.index)
 	if !m.isCap {
 		waived := float64((state.Waived - m.waived) * m.perSlot)
 		m.waived, m.running = state.Waived, m.running+slots-waived
-		excess, slots, unit = excess-waived, clamp(slots-waived, 0, slots), p.worth*m.airtime
+		excess, slots = excess-waived, clamp(slots-waived, 0, slots)
 	}
 	if m.suspended {
 		m.favour(p, slots, excess)
@@ -167,7 +170,7 @@ func (m *multiplier) update(p *prices, slot *control.Slot) {
 		m.queue, m.level = least, m.level+float64((m.queue-least)*m.levelStep)
 	}
 	m.level = clamp(m.level, 0, topExponent)
-	m.price = unit * growth(clamp(m.level+push, 0, topExponent)) * m.perSlot
+	m.price = m.unit(p) * growth(clamp(m.level+push, 0, topExponent)) * m.perSlot
 	if p.now >= m.blockEnds {
 		m.endBlock(p)
 	}
@@ -271,9 +274,24 @@ func (m *multiplier) behind(now int64) bool {
 // falls at once as the limit rises. For the log utility that is nearly right.
 func (m *multiplier) setLimit(limit float64) {
 	const leastShare = 1e-4 // keeps the scale finite
-	limit = max(limit, leastShare*m.promise.Limit)
-	ratio := m.limit / limit
-	m.limit, m.perSlot, m.price, m.queue = limit, m.perSlot*ratio, m.price*ratio, m.queue*ratio
+	moved := max(limit/m.promise.Limit, leastShare)
+	ratio := m.moved / moved
+	m.moved, m.perSlot, m.price, m.queue = moved, 1/(m.scale*moved), m.price*ratio, m.queue*ratio
+}
+
+// unit is what the promise as a whole is worth when the growth of its exponent is 1.
+func (m *multiplier) unit(p *prices) float64 {
+	if m.isCap {
+		return m.worth * capUnit
+	}
+	return p.worth * m.airtime
+}
+
+// adopt starts from the level at which the promise is worth what it was.
+func (m *multiplier) adopt(p *prices) {
+	m.endBlock(p)
+	exponent := 16 * (portable.Pow(1+m.adopted/m.unit(p), 1.0/16) - 1) // growth, undone
+	m.level, m.queue, m.price, m.adopted = clamp(exponent, 0, topExponent), -m.reserve, m.adopted*m.perSlot, 0
 }
 
 // inherit takes over what was learned of the promise that this one replaces.
@@ -290,21 +308,14 @@ func (m *multiplier) inherit(old *multiplier) {
 }
 
 func (m *multiplier) remember(keep control.Keeper) {
-	// A limit that was moved during a run is kept as a share, since the file may have another at a restart.
-	moved := 1.0
-	if m.promise.Limit != 0 {
-		moved = m.limit / m.promise.Limit
-	}
-	if restored := keep("multiplier.moved", moved); restored != moved {
-		m.setLimit(restored * m.promise.Limit)
-	}
 	keepNamed(keep, []named{
-		{"multiplier.used", &m.used}, {"multiplier.queue", &m.queue}, {"multiplier.reserve", &m.reserve},
+		{"multiplier.moved", &m.moved}, {"multiplier.adopted", &m.adopted}, {"multiplier.used", &m.used}, {"multiplier.queue", &m.queue}, {"multiplier.reserve", &m.reserve},
 		{"multiplier.depth", &m.depth}, {"multiplier.level", &m.level}, {"multiplier.step", &m.step}, {"multiplier.level_step", &m.levelStep}, {"multiplier.price", &m.price},
 		{"multiplier.worth", &m.worth}, {"multiplier.grant", &m.grant}, {"multiplier.slots", &m.slots}, {"multiplier.sum", &m.sum},
 		{"multiplier.squares", &m.squares}, {"multiplier.trend", &m.trend}, {"multiplier.variance", &m.variance},
 		{"multiplier.waived", &m.waived}, {"multiplier.reach", &m.reach}, {"multiplier.kept", &m.kept},
 	})
+	m.perSlot = 1 / (m.scale * m.moved)
 	control.Keep(keep, "multiplier.since", &m.since)
 	control.Keep(keep, "multiplier.block_ends", &m.blockEnds)
 	control.KeepFlag(keep, "multiplier.suspended", &m.suspended)

@@ -101,7 +101,7 @@ func (a *pdfw) Advise(advice []float64) {
 func (a *pdfw) Standing(promise int) control.Standing {
 	m := &a.prices.multipliers[promise]
 	if m.suspended {
-		return control.Standing{Suspended: true, Most: m.reach * m.limit}
+		return control.Standing{Suspended: true, Most: m.reach * m.moved * m.promise.Limit}
 	}
 	return control.Standing{Price: m.price}
 }

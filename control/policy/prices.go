@@ -161,6 +161,9 @@ func (p *prices) learn(booked []control.Booking) {
 func (p *prices) reprice(slot *control.Slot) {
 	p.setAge()
 	p.coherence.observe(slot)
+	if !p.started {
+		p.start(slot)
+	}
 	if p.now%blockSlots == 0 {
 		p.recount()
 	}
@@ -168,17 +171,31 @@ func (p *prices) reprice(slot *control.Slot) {
 		p.refresh(i, slot)
 	}
 	p.served = p.served[:0]
-	first, stride := int(p.now)&(p.stripes-1), p.stripes
-	if !p.started {
-		first, stride = 0, 1
-	}
-	for i := first; i < len(p.links); i += stride {
+	for i := int(p.now) & (p.stripes - 1); i < len(p.links); i += p.stripes {
 		p.refresh(i, slot)
 	}
-	p.started = true
 	for i := range p.shared {
 		p.watchShared(&p.shared[i], slot)
 	}
+}
+
+// start prices every link. The first pass finds the worths that the promises are priced in.
+func (p *prices) start(slot *control.Slot) {
+	p.recount()
+	for i := range p.links {
+		p.refresh(i, slot)
+	}
+	for i := range p.multipliers {
+		if m := &p.multipliers[i]; m.adopted > 0 {
+			m.adopt(p)
+		} else {
+			m.update(p, slot)
+		}
+	}
+	for i := range p.links {
+		p.refresh(i, slot)
+	}
+	p.started = true
 }
 
 func (p *prices) refresh(i int, slot *control.Slot) {
@@ -203,7 +220,7 @@ func (p *prices) refresh(i int, slot *control.Slot) {
 	}
 	for _, t := range l.caps {
 		t.worth = clamp(t.worth+worth-l.fullWorth, worth, math.MaxFloat64)
-		if t.since != p.now || !p.started {
+		if t.since != p.now {
 			t.update(p, slot)
 		}
 		price = price.Plus(-t.price, t.per)
@@ -291,7 +308,7 @@ func (p *prices) recount() {
 }
 
 func (p *prices) remember(keep control.Keeper) {
-	control.Keep(keep, "prices.now", &p.now)
+	control.Keep(keep, "pace.now", &p.now)
 	keepNamed(keep, []named{{"prices.worth", &p.worth}, {"prices.crowding", &p.crowding}})
 	control.KeepFlag(keep, "prices.started", &p.started)
 	p.coherence.remember(keep, len(p.links))

@@ -54,9 +54,10 @@ func estimate(values []float64) Estimate {
 // Row is one policy's result.
 type Row struct {
 	Policy string `json:"policy"`
-	// PowerDBm is the fixed power of a policy that does not control power.
-	PowerDBm *phy.DBm `json:"power_dbm"`
-	Score    Estimate `json:"score"`
+	// PowersDBm holds each link's fixed power under a policy that does not control power, and PowerDBm the highest of them.
+	PowerDBm  *phy.DBm  `json:"power_dbm"`
+	PowersDBm []phy.DBm `json:"powers_dbm,omitempty"`
+	Score     Estimate  `json:"score"`
 	// OfOptimum is the score over the optimum's, which only broken promises can put over 1.
 	OfOptimum Estimate `json:"of_optimum"`
 	Total     Estimate `json:"total_bps"`
@@ -64,10 +65,9 @@ type Row struct {
 	WorstMiss Estimate `json:"worst_miss"`
 	// Met counts the promises that were met on every seed.
 	Met int `json:"promises_met"`
-
-	powerMiss float64
-	// floorsMet is the part of Met that silence would not keep.
-	floorsMet int
+	// P99Delay is that of the worst link with traffic, and LongestGap that of the worst link. Both are in milliseconds.
+	P99Delay   Estimate `json:"p99_delay_ms"`
+	LongestGap Estimate `json:"longest_gap_ms"`
 }
 
 // Result is the comparison.
@@ -78,42 +78,63 @@ type Result struct {
 	// Optimum is nil if the promises cannot be kept.
 	Optimum  *Row  `json:"optimum"`
 	Policies []Row `json:"policies"`
-	// Unbudgeted has the policies of fixed power again, at the power of their best score, where that is another.
+	// Unbudgeted has the policies of fixed power again, with no token buckets, at the one power of their best score.
 	Unbudgeted []Row    `json:"unbudgeted"`
 	Notes      []string `json:"notes"`
 
 	problem *control.Problem
+	queued  bool // some link has traffic
+}
+
+// outcome is one run.
+type outcome struct {
+	control.Summary
+	// p99Delay is NaN if no link has traffic.
+	p99Delay float64
+}
+
+func (o outcome) total() (sum float64) {
+	for _, u := range o.Links {
+		sum += float64(u.Rate)
+	}
+	return sum
+}
+
+// kept says, for each promise of either kind, whether it was met.
+func (o outcome) kept() (kept []bool) {
+	for _, promise := range o.Promises {
+		kept = append(kept, promise.State == control.Met)
+	}
+	for _, promise := range o.ServicePromises {
+		kept = append(kept, promise.State == control.Met)
+	}
+	return kept
+}
+
+func (o outcome) met() int {
+	return len(slices.DeleteFunc(o.kept(), func(kept bool) bool { return !kept }))
 }
 
 // entry is a policy with its settings, and its runs by seed.
 type entry struct {
 	name     string
-	power    *phy.DBm
+	powers   []phy.DBm
 	settings map[string]string
-	runs     []control.Summary
+	runs     []outcome
 }
 
-// entries gives each policy that has a fixed power an entry for every power.
-func entries(t *testbed.Testbed, o Options) (all []*entry) {
-	for _, name := range o.Policies {
-		if policy.CheckSetting(name, "power", "0dBm") != nil {
-			e := &entry{name: name}
-			if all = append(all, e); name == t.Policy {
-				e.settings = t.Settings
-			}
-			continue
-		}
-		for _, power := range t.Problem.Powers {
-			if float64(power.Milliwatts()) <= t.Problem.Medium.PowerCap() {
-				all = append(all, &entry{name: name, power: &power, settings: map[string]string{"power": power.String()}})
-			}
-		}
-	}
-	return all
-}
+func hasFixedPower(name string) bool { return policy.CheckSetting(name, "power", "0dBm") == nil }
 
-// Jobs returns how many runs and optima a comparison takes.
-func Jobs(t *testbed.Testbed, o Options) int64 { return int64(o.Seeds * (1 + len(entries(t, o)))) }
+// Jobs returns how many times a comparison calls Done.
+func Jobs(_ *testbed.Testbed, o Options) int64 { return int64(o.Seeds * (1 + len(o.Policies))) }
+
+// comparison is what all runs share.
+type comparison struct {
+	Options
+	ctx     context.Context
+	testbed *testbed.Testbed
+	links   []sim.Link
+}
 
 // Run compares on every core.
 func Run(ctx context.Context, t *testbed.Testbed, o Options) (*Result, error) {
@@ -121,119 +142,111 @@ func Run(ctx context.Context, t *testbed.Testbed, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	all, optima := entries(t, o), make([]*optimum.Result, o.Seeds)
 	jobs, ctx := errgroup.WithContext(ctx)
 	jobs.SetLimit(runtime.GOMAXPROCS(0))
-	for _, e := range all {
-		e.runs = make([]control.Summary, o.Seeds)
+	c, optima := comparison{o, ctx, t, links}, make([]*optimum.Result, o.Seeds)
+	entries, unbudgeted := make([]entry, len(o.Policies)), make([]entry, len(o.Policies))
+	for i, name := range o.Policies {
+		jobs.Go(func() error { return c.enter(name, &entries[i], &unbudgeted[i]) })
 	}
 	for i := range o.Seeds {
-		seed := o.Seed + uint64(i)
 		jobs.Go(func() (err error) {
 			defer o.Done()
 			var samples optimum.Samples
-			if err = sim.Truth(t.Problem, links, o.Slots, seed, samples.Add); err == nil {
+			if err = sim.Truth(t.Problem, links, o.Slots, o.Seed+uint64(i), samples.Add); err == nil {
 				optima[i], err = optimum.Solve(ctx, t.Problem, &samples, optimum.Options{})
 			}
 			return errors.Join(err, ctx.Err())
 		})
-		for _, e := range all {
-			jobs.Go(func() (err error) {
-				defer o.Done()
-				e.runs[i], err = e.run(ctx, t, links, o.Slots, seed)
-				return errors.Join(err, ctx.Err())
-			})
-		}
 	}
 	if err := jobs.Wait(); err != nil {
 		return nil, err
 	}
-	r := gather(t.Problem, all, optima, o)
-	r.Notes = append(r.Notes, result.Caveats(links)...)
-	return r, nil
+	return c.gather(entries, unbudgeted, optima), nil
 }
 
-func (e *entry) run(ctx context.Context, t *testbed.Testbed, links []sim.Link, slots int64, seed uint64) (control.Summary, error) {
-	a, err := policy.New(e.name, t.Problem, policy.Options{Slots: slots, Seed: seed, Settings: e.settings})
+// enter sets a policy up, and runs it on every seed. One of fixed power is also run with no regard for caps.
+func (c *comparison) enter(name string, e, unbudgeted *entry) error {
+	e.name = name
+	if name == c.testbed.Policy {
+		e.settings = c.testbed.Settings
+	}
+	if hasFixedPower(name) {
+		if err := errors.Join(c.engineer(e), c.unbudget(name, unbudgeted)); err != nil {
+			return err
+		}
+	}
+	return c.runSeeds(e, c.Done)
+}
+
+func (c *comparison) engineer(e *entry) error {
+	p := c.testbed.Problem
+	tuner := engineer{problem: p, try: func(settings map[string]string) (outcome, error) { return c.run(e.name, settings, c.Seed) }}
+	if err := tuner.tune(); err != nil {
+		return err
+	}
+	e.powers, e.settings = tuner.inUse(), bucketed(p, tuner.powers)
+	return nil
+}
+
+func (c *comparison) unbudget(name string, e *entry) error {
+	var best outcome
+	for _, power := range usablePowers(c.testbed.Problem) {
+		dBm := c.testbed.Problem.Powers[power]
+		settings := map[string]string{"power": dBm.String()}
+		run, err := c.run(name, settings, c.Seed)
+		if err != nil {
+			return err
+		}
+		if e.name == "" || cmp.Or(cmp.Compare(run.Score, best.Score), cmp.Compare(run.total(), best.total())) > 0 {
+			best, *e = run, entry{name: name, powers: []phy.DBm{dBm}, settings: settings}
+		}
+	}
+	return c.runSeeds(e, func() {})
+}
+
+func (c *comparison) runSeeds(e *entry, done func()) error {
+	for i := range c.Seeds {
+		run, err := c.run(e.name, e.settings, c.Seed+uint64(i))
+		if err != nil {
+			return err
+		}
+		e.runs = append(e.runs, run)
+		done()
+	}
+	return nil
+}
+
+func (c *comparison) run(name string, settings map[string]string, seed uint64) (outcome, error) {
+	p := c.testbed.Problem
+	a, err := policy.New(name, p, policy.Options{Slots: c.Slots, Seed: seed, Settings: settings})
 	if err != nil {
-		return control.Summary{}, err
+		return outcome{}, err
 	}
-	radios, err := sim.NewRadios(t.Problem, links, seed)
+	radios, err := sim.NewRadios(p, c.links, seed)
 	if err != nil {
-		return control.Summary{}, err
+		return outcome{}, err
 	}
-	loop, err := control.NewLoop(control.Config{Problem: t.Problem, Policy: a, Radios: radios, Budget: t.Budget, Slots: slots})
+	loop, err := control.NewLoop(control.Config{Problem: p, Policy: a, Radios: radios, Budget: c.testbed.Budget, Slots: c.Slots})
 	if err != nil {
-		return control.Summary{}, err
+		return outcome{}, err
 	}
-	return loop.Run(ctx)
+	summary, err := loop.Run(c.ctx)
+	return outcome{summary, worstDelay(p, radios, c.Slots)}, errors.Join(err, c.ctx.Err())
 }
 
-func gather(p *control.Problem, all []*entry, optima []*optimum.Result, o Options) *Result {
-	r, best := &Result{Slots: o.Slots, Seeds: o.Seeds, Promises: len(p.Promises), Unbudgeted: []Row{}, Notes: []string{}, problem: p}, &entry{name: "optimum"}
-	for _, found := range optima {
-		if found.Feasible {
-			best.runs = append(best.runs, control.Summary{Score: found.Score, Links: found.Usage})
+// worstDelay is infinite if a link drops more than the bits that a 99th percentile leaves out.
+func worstDelay(p *control.Problem, radios *sim.Radios, slots int64) float64 {
+	var delays []float64
+	for link := range p.Links {
+		if q, queued := radios.Queue(link, slots); queued && float64(q.Dropped) > (1-control.OnTime)*float64(q.Offered) {
+			return math.Inf(1)
+		} else if queued {
+			delays = append(delays, 1e3*q.P99Delay.Seconds())
 		}
 	}
-	if len(best.runs) == len(optima) {
-		r.Optimum = new(best.row(p, best.runs))
-	} else {
-		best.runs, r.Notes = nil, append(r.Notes, "There is no optimum, since the promises cannot be kept on every channel drawn: hilctl optimum says why.")
+	if delays == nil {
+		return math.NaN()
 	}
-	for _, name := range o.Policies {
-		var rows []Row
-		for _, e := range all {
-			if e.name == name {
-				rows = append(rows, e.row(p, best.runs))
-			}
-		}
-		within, highest := slices.MaxFunc(rows, byPromises), slices.MaxFunc(rows, byScore)
-		if r.Policies = append(r.Policies, within); highest.PowerDBm != within.PowerDBm {
-			r.Unbudgeted = append(r.Unbudgeted, highest)
-		}
-	}
-	if p.Medium.Concurrent {
-		r.Notes = append(r.Notes, "The peers' schedulers know nothing of interference, so they send one link a slot.")
-	}
-	return r
-}
-
-// byPromises prefers a power that keeps the power budgets, then more floors met, then the higher score.
-func byPromises(a, b Row) int {
-	return cmp.Or(cmp.Compare(max(b.powerMiss, control.Tolerance), max(a.powerMiss, control.Tolerance)), cmp.Compare(a.floorsMet, b.floorsMet), byScore(a, b))
-}
-
-func byScore(a, b Row) int {
-	return cmp.Or(cmp.Compare(a.Score.Mean, b.Score.Mean), cmp.Compare(a.Total.Mean, b.Total.Mean))
-}
-
-func (e *entry) row(p *control.Problem, best []control.Summary) Row {
-	row, broken := Row{Policy: e.name, PowerDBm: e.power}, map[int]bool{}
-	var scores, shares, totals, misses []float64
-	for seed, run := range e.runs {
-		total, worst, share := 0.0, 0.0, math.NaN()
-		for _, u := range run.Links {
-			total += float64(u.Rate)
-		}
-		for i, promise := range run.Promises {
-			if worst = max(worst, promise.Miss); promise.State != control.Met {
-				broken[i] = true
-			}
-			if p.Promises[i].KeptBySilence() && slices.ContainsFunc(p.Promises[i].Terms, func(t control.Term) bool { return t.Per.Power != 0 }) {
-				row.powerMiss = max(row.powerMiss, promise.Miss)
-			}
-		}
-		if best != nil && best[seed].Score > 0 {
-			share = run.Score / best[seed].Score
-		}
-		scores, shares, totals, misses = append(scores, run.Score), append(shares, share), append(totals, total), append(misses, worst)
-	}
-	for i, promise := range p.Promises {
-		if !broken[i] && !promise.KeptBySilence() {
-			row.floorsMet++
-		}
-	}
-	row.Score, row.OfOptimum, row.Total, row.WorstMiss, row.Met = estimate(scores), estimate(shares), estimate(totals), estimate(misses), len(p.Promises)-len(broken)
-	return row
+	return slices.Max(delays)
 }

@@ -2,10 +2,13 @@ package compare
 
 import (
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
+	"hilctl/phy"
 )
 
 func TestConfidenceIntervalIsStudents(t *testing.T) {
@@ -17,8 +20,8 @@ func TestPeersGetTheirBestPowersAndAreShownWhereTheyWin(t *testing.T) {
 	bed := testkit.Must(testbed.Parse("t.yaml", []byte(testkit.Testbed)))
 	r := testkit.Must(Run(t.Context(), bed, Options{Policies: []string{"pdfw", "proportional-fair"}, Slots: 5000, Seeds: 3, Done: func() {}}))
 	ours, within, unbudgeted := r.Policies[0], r.Policies[1], r.Unbudgeted[0]
-	// Link a sends in under half of the slots, so 10 dBm is the most that keeps its 5 mW.
-	if *within.PowerDBm != 10 || *unbudgeted.PowerDBm != 20 || unbudgeted.Score.Mean < ours.Score.Mean || unbudgeted.Met == 3 {
+	// Link a's 5 mW buys a twentieth of the slots at 20 dBm, and half of them at 10 dBm. The others have no reason to hold back.
+	if !slices.Equal(within.PowersDBm, []phy.DBm{10, 20, 20}) || within.Met < 2 || strings.Count(r.String(), "proportional-fair") != 1 || *unbudgeted.PowerDBm != 20 || unbudgeted.Score.Mean < ours.Score.Mean || unbudgeted.Met == 3 {
 		t.Error(r)
 	}
 	if ours.Met != 3 || ours.OfOptimum.Mean < 0.98 || ours.OfOptimum.Mean > 1 || !(ours.Score.CI95 > 0) {

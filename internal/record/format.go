@@ -42,6 +42,8 @@ const (
 	KindGap
 	// KindEnd closes a run that was not cut off.
 	KindEnd
+	// KindLease holds how far a cap with a window may spend.
+	KindLease
 )
 
 // Header starts every part of a record.

@@ -176,7 +176,7 @@ func (r *Reader) decode(c *cursor) (news bool, err error) {
 		e.Event = Event{c.int(), c.text(), c.text()}
 	case KindPause:
 		e.Paused = c.take(1)[0] != 0
-	case KindLimit:
+	case KindLimit, KindLease:
 		e.Promise, e.Limit = c.below(math.MaxInt32), c.number()
 		return e.Promise < promises && !r.blind, nil
 	case KindGap:

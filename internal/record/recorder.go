@@ -211,9 +211,14 @@ func (r *Recorder) Pause(paused bool) {
 }
 
 // Limit records a call of Loop.SetLimit.
-func (r *Recorder) Limit(promise int, limit float64) {
+func (r *Recorder) Limit(promise int, limit float64) { r.ofPromise(KindLimit, promise, limit) }
+
+// Lease records a call of Loop.Lease.
+func (r *Recorder) Lease(promise int, total float64) { r.ofPromise(KindLease, promise, total) }
+
+func (r *Recorder) ofPromise(kind Kind, promise int, limit float64) {
 	if r.open != nil {
-		start := r.begin(KindLimit)
+		start := r.begin(kind)
 		r.open.data = appendNumber(appendInt(r.open.data, promise), limit)
 		r.end(start)
 	}

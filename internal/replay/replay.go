@@ -137,6 +137,8 @@ func Check(ctx context.Context, from *record.Reader) (*Result, error) {
 				return err
 			}
 			r.compare(from.Testbed.Problem, e.Turn, grants)
+		case e.Kind == record.KindLease && f.loop != nil:
+			f.loop.Lease(e.Promise, e.Limit)
 		case f.loop != nil:
 			return f.follow(e, from.Testbed)
 		}

@@ -109,5 +109,6 @@ func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Opti
 		rates[i] /= phy.BitRate(max(r.Slots, 1))
 	}
 	r.WhatIf, r.RecordedScore = result.New(from.Testbed, name, &summary, nil), new(result.Number(from.Testbed.Problem.Score(rates)))
+	r.WhatIf.IdealReports, r.WhatIf.Notes = true, append(r.WhatIf.Notes, "This takes the recorded reports as the true channel, and every link as having data.")
 	return r.finish(from), err
 }

@@ -9,12 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"html/template"
-	"math"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
 
-	"hilctl/control"
 	"hilctl/internal/plots"
 	"hilctl/internal/record"
 	"hilctl/internal/result"
@@ -49,18 +47,22 @@ type figure struct {
 // Build reads a record to its end, and returns the page.
 func Build(ctx context.Context, from *record.Reader, name string) ([]byte, error) {
 	t := newTimeline(from)
-	if err := from.Each(func(e *record.Entry) error { return errors.Join(t.take(e), ctx.Err()) }); err != nil {
+	v, err := newVerdicts(from)
+	if err != nil {
+		return nil, err
+	}
+	if err := from.Each(func(e *record.Entry) error { return errors.Join(t.take(e), v.take(e, from.Testbed), ctx.Err()) }); err != nil {
 		return nil, err
 	}
 	if t.settle(); floats.Sum(t.slots.values) == 0 {
 		return nil, fmt.Errorf("%s holds no slots: there is nothing to report", name)
 	}
 	p := page{Name: name, Testbed: string(t.testbed.Text()), Caveats: from.Caveats(), MoreEvents: t.moreEvents}
-	t.fillTables(&p)
+	t.fillTables(&p, v)
 	if len(t.totals) > mostLinks || len(t.promises) > mostPromises {
 		p.Caveats = append(p.Caveats, fmt.Sprintf("the plots show the first %d links and %d promises: hilctl export has them all", mostLinks, mostPromises))
 	}
-	err := errors.Join(
+	err = errors.Join(
 		p.add("Links", "", t.linkCharts()),
 		p.add("Promises", "A promise is about the mean so far. The recent value moves around it with the channel.", t.promiseCharts()),
 		p.add("Prices", "With log utilities of weight 1, a value of 1 means that the promise costs about as much as one link.", t.priceCharts()),
@@ -92,7 +94,12 @@ func (p *page) add(title, note string, charts []*plots.Chart) error {
 	return nil
 }
 
-func (t *timeline) fillTables(p *page) {
+func (t *timeline) fillTables(p *page, v *verdicts) {
+	run := v.result()
+	p.Caveats = append(p.Caveats, run.Notes...)
+	if t.testbed.HasIdealReports(t.from.Header.Virtual) {
+		p.Caveats = append(p.Caveats, result.IdealNote)
+	}
 	problem, h, slots := t.testbed.Problem, t.from.Header, floats.Sum(t.slots.values)
 	when := func(slot int64) string {
 		elapsed := time.Duration(slot) * problem.Slot
@@ -104,7 +111,8 @@ func (t *timeline) fillTables(p *page) {
 	var rates []phy.BitRate
 	for i, u := range t.totals {
 		rates = append(rates, u.Rate/phy.BitRate(slots))
-		p.Links = append(p.Links, []string{problem.Links[i].Name, rates[i].String(), (u.Power / phy.Milliwatt(slots)).String(), testbed.ShareOfSlots.Format(u.Duty / slots)})
+		p.Links = append(p.Links, []string{problem.Links[i].Name, rates[i].String(), (u.Power / phy.Milliwatt(slots)).String(), testbed.ShareOfSlots.Format(u.Duty / slots),
+			testbed.ShareOfSlots.Format(run.Links[i].Loss), testbed.Milliseconds.Format(run.Links[i].LongestGapMS)})
 	}
 	clock := "real time"
 	if h.Virtual {
@@ -118,23 +126,10 @@ func (t *timeline) fillTables(p *page) {
 	if cell := t.testbed.Cell; cell != nil {
 		p.Facts = append(p.Facts, [2]string{"Cell", fmt.Sprintf("%s of site %s, beside %v", cell.Name, cell.Site, cell.Neighbours)})
 	}
-	for _, h := range t.promises {
-		p.Promises = append(p.Promises, h.row())
+	for _, promise := range v.promises {
+		p.Promises = append(p.Promises, []string{promise.Name, promise.Bound(), promise.Outcome(), string(promise.State)})
 	}
 	for _, e := range t.events {
 		p.Events = append(p.Events, []string{when(e.Slot), fmt.Sprint(e.Slot), e.Subject + " " + e.Text})
 	}
-}
-
-func (h *promiseHistory) row() []string {
-	slots := max(floats.Sum(h.slots.values), 1)
-	shown := result.Promise{Limit: floats.Sum(h.limit.values) / slots, Achieved: floats.Sum(h.achieved.values) / slots, Unit: h.unit, AtLeast: h.atLeast, State: control.Met}
-	owed := shown.Limit * (1 - h.lightSlots/slots)
-	excess := control.Promise{AtLeast: h.atLeast}.Sign() * (shown.Achieved - owed)
-	if excess > control.Tolerance*math.Abs(owed) {
-		if shown.State = control.Missed; h.suspended {
-			shown.State = control.Infeasible
-		}
-	}
-	return []string{h.name, shown.Bound(), h.unit.Format(shown.Achieved), string(shown.State)}
 }

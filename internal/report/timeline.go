@@ -56,9 +56,6 @@ type promiseHistory struct {
 	now     float64 // its limit at present
 
 	slots, achieved, limit, price, pricings series
-	// lightSlots are those in which a floor's link had too little to send.
-	lightSlots float64
-	suspended  bool
 }
 
 // timeline boils a record down to a fixed size.
@@ -70,9 +67,8 @@ type timeline struct {
 	first, last int64 // slots; first is -1 before any
 	width       int64 // of a bucket, in slots
 	afterGap    bool
-	// pending and light hold what has come since the promises were last brought up to date.
+	// pending holds what has come since the promises were last brought up to date.
 	pending      []control.Usage
-	light        []float64
 	pendingSlots float64
 
 	totals                       []control.Usage
@@ -91,7 +87,7 @@ func newTimeline(from *record.Reader) *timeline {
 	p := from.Testbed.Problem
 	t := &timeline{
 		from: from, milliwatts: p.Milliwatts(), first: -1, width: 1,
-		pending: make([]control.Usage, len(p.Links)), totals: make([]control.Usage, len(p.Links)), light: make([]float64, len(p.Links)),
+		pending: make([]control.Usage, len(p.Links)), totals: make([]control.Usage, len(p.Links)),
 		rates: make([]series, min(len(p.Links), mostLinks)), powers: make([]series, min(len(p.Links), mostLinks)),
 		rateUse: make([]float64, len(p.Rates)), rateLoss: make([]float64, len(p.Rates)),
 	}
@@ -137,7 +133,6 @@ func (t *timeline) take(e *record.Entry) error {
 				h.price.add(t.bucket(), price*math.Abs(h.now))
 				h.pricings.add(t.bucket(), 1)
 			}
-			t.current[i].suspended = price < 0
 		}
 	case record.KindEvent:
 		t.note(e.Event)
@@ -224,7 +219,7 @@ func (t *timeline) takeTurn(turn *control.Turn) {
 }
 
 func (t *timeline) takeSlot(turn *control.Turn) {
-	bucket, p := t.bucket(), t.testbed.Problem
+	bucket := t.bucket()
 	if turn.Kind == control.TooLate {
 		t.missed.add(bucket, 1)
 	}
@@ -232,12 +227,9 @@ func (t *timeline) takeSlot(turn *control.Turn) {
 		t.times[i].add(bucket, 1e6*micros)
 		t.worst[i].add(bucket, 1e6*micros)
 	}
-	slotBits := float64(p.Rates.Peak()) * p.Slot.Seconds()
 	for i := range turn.Reports {
-		if r := &turn.Reports[i]; !r.Present {
+		if !turn.Reports[i].Present {
 			t.absent.add(bucket, 1/float64(len(turn.Reports)))
-		} else if r.BacklogBits < slotBits {
-			t.light[i]++
 		}
 	}
 }
@@ -250,9 +242,6 @@ func (t *timeline) settle() {
 		h.slots.add(bucket, t.pendingSlots)
 		h.achieved.add(bucket, promise.Achieved(t.pending))
 		h.limit.add(bucket, h.now*t.pendingSlots)
-		if link, ok := promise.FloorOf(); ok {
-			h.lightSlots += t.light[link]
-		}
 	}
 	for i, u := range t.pending {
 		if t.totals[i] = (control.Usage{Rate: t.totals[i].Rate + u.Rate, Power: t.totals[i].Power + u.Power, Duty: t.totals[i].Duty + u.Duty}); i < len(t.rates) {
@@ -261,6 +250,5 @@ func (t *timeline) settle() {
 		}
 	}
 	clear(t.pending)
-	clear(t.light)
 	t.pendingSlots = 0
 }

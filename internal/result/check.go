@@ -20,6 +20,8 @@ type Check struct {
 	Feasible   *bool       `json:"feasible"`
 	Shortfalls []Shortfall `json:"shortfalls"`
 	Notes      []string    `json:"notes"`
+	// LeftOut names what Feasible does not cover.
+	LeftOut []string `json:"left_out"`
 }
 
 // Bus is how long a slot's messages take on a radio's wire.
@@ -33,8 +35,8 @@ type Bus struct {
 func NewCheck(t *testbed.Testbed, found *optimum.Result, notes []string) (*Check, error) {
 	p := t.Problem
 	c := &Check{
-		Links: len(p.Links), Promises: len(p.Promises), PollUS: micros(control.PollTime(p.Slot, control.SearchTime(p.Slot, t.Budget))),
-		Buses: []Bus{}, Shortfalls: []Shortfall{}, Notes: notes,
+		Links: len(p.Links), Promises: len(p.Promises) + len(p.ServicePromises()), PollUS: micros(control.PollTime(p.Slot, control.SearchTime(p.Slot, t.Budget))),
+		Buses: []Bus{}, Shortfalls: []Shortfall{}, Notes: append(append(notes, LeftOutNotes(p)...), clashes(p)...), LeftOut: LeftOut(p),
 	}
 	if found != nil {
 		c.Feasible, c.Shortfalls = &found.Feasible, shortfalls(t, found)
@@ -60,6 +62,8 @@ func (c *Check) String() string {
 		totals.Add("Promises", "none")
 	case c.Feasible == nil:
 		totals.Add("Promises", fmt.Sprint(c.Promises, ", not judged: give every link a sim key that describes its channel"))
+	case *c.Feasible && len(c.LeftOut) > 0:
+		totals.Add("Promises", fmt.Sprint(c.Promises, ", whose long-run means can all be kept on the simulated channel"))
 	case *c.Feasible:
 		totals.Add("Promises", fmt.Sprint(c.Promises, ", which can all be kept on the simulated channel"))
 	default:

@@ -2,7 +2,6 @@ package result
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"hilctl/control"
@@ -20,20 +19,37 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 		Promises: []Promise{}, Radios: []Radio{}, Dropped: map[string]int64{},
 		Timing: Timing{timing.MissedSlots, SpreadOf(timing.Wake), SpreadOf(timing.Poll), SpreadOf(timing.Decide), SpreadOf(timing.Push), SpreadOf(timing.Busy)},
 		Oracle: Oracle{s.Search.Slots, float64(s.Search.Solved) / float64(max(s.Search.Slots, 1)), s.Search.MeanGap, s.Search.MeanSteps},
-		Grants: Grants(s.Grants),
+		Grants: Grants{s.Grants.Sent, s.Grants.Dropped, s.Grants.Unconfirmed, s.CutGrants}, Fairness: fairness(s.Links), Notes: []string{},
 	}
 	for i, a := range s.Adaptation {
 		if a != (control.Adaptation{}) {
 			r.Links[i].Reports = &ReportError{float64(a.Bias), float64(a.Spread)}
 		}
 	}
+	for i, service := range s.Service {
+		// A link that never had data was never tried.
+		r.Links[i].Service = &Service{service.Loss, millis(service.LongestGap), millis(service.P99Delay), !service.Heard && s.Links[i].Duty > 0}
+	}
+	if note := NeverHeard(r.Links); note != "" {
+		r.Notes = append(r.Notes, note)
+	}
 	for i, fared := range s.Promises {
 		promise := Promise{
 			Name: p.Promises[i].Name, Limit: fared.Limit, Achieved: fared.Achieved, State: fared.State, Unit: t.Units[i], AtLeast: p.Promises[i].AtLeast,
-			Price: Number(fared.Price), Excused: fared.Excused, Suspended: fared.Suspended,
+			Price: Number(fared.Price), Excused: fared.Excused, Suspended: fared.Suspended, WindowS: p.Promises[i].Window.Seconds(),
+		}
+		if fared.Windowed {
+			promise.WorstWindow = &fared.WorstWindow
 		}
 		if fared.Suspended {
 			promise.Most = Number(fared.Most)
+		}
+		r.Promises = append(r.Promises, promise)
+	}
+	for _, fared := range s.ServicePromises {
+		promise := Promise{Name: serviceName(p, fared), Limit: fared.Limit, Achieved: fared.Achieved, State: fared.State, Unit: testbed.ShareOfSlots}
+		if fared.Key != "max_loss" {
+			promise.Limit, promise.Achieved, promise.Unit = math.Round(1e9*fared.Limit)/1e6, math.Round(1e9*fared.Achieved)/1e6, testbed.Milliseconds
 		}
 		r.Promises = append(r.Promises, promise)
 	}
@@ -43,6 +59,17 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 	}
 	return r
 }
+
+// fairness is unknown if nothing was delivered.
+func fairness(links []control.Usage) Number {
+	var sum, squares float64
+	for _, u := range links {
+		sum, squares = sum+float64(u.Rate), squares+float64(u.Rate*u.Rate)
+	}
+	return Number(sum * sum / (float64(len(links)) * squares))
+}
+
+func millis(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
 // ScoreUnit returns the unit of a problem's score, if it has one.
 func ScoreUnit(p *control.Problem) testbed.Unit {
@@ -80,21 +107,4 @@ func CertificateOf(c optimum.Certificate) *Certificate {
 	}
 	// A run that overspent a budget in these slots can be over the bound.
 	return &Certificate{"", c.First, c.Last, Number(c.Score), Number(c.Bound), Number(max(0, (c.Bound-c.Score)/math.Abs(c.Bound)))}
-}
-
-// Inexact reports whether any of the links' reports are late, biased or noisy.
-func Inexact(links []sim.Link) bool {
-	return slices.ContainsFunc(links, func(l sim.Link) bool { return l.ReportDelay > 0 || l.ReportBias != 0 || l.ReportNoise > 0 })
-}
-
-// Caveats says how the links differ from what the optimum assumes.
-func Caveats(links []sim.Link) []string {
-	notes := []string{}
-	if Inexact(links) {
-		notes = append(notes, "The optimum knows the true channel. This testbed's reports are late or inexact, so no scheduler can reach it.")
-	}
-	if slices.ContainsFunc(links, func(l sim.Link) bool { return l.Traffic != nil }) {
-		notes = append(notes, "The optimum takes every link to have data always, and ignores this testbed's traffic.")
-	}
-	return notes
 }

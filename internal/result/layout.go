@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
+	"time"
 
 	"hilctl/control"
 	"hilctl/internal/testbed"
@@ -14,21 +16,30 @@ import (
 
 // String lays the result out for people.
 func (r *Run) String() string {
-	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.totals())
+	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.totals(), strings.Join(r.Notes, "\n"))
 }
 
 // LinkTable lays out the links' averages.
 func LinkTable(links []Link) string {
-	last := ""
-	if slices.ContainsFunc(links, func(l Link) bool { return l.Reports != nil }) {
-		last = "ERROR OF REPORTS"
+	header := []any{"LINK", "RATE", "POWER", "DUTY"}
+	if slices.ContainsFunc(links, func(l Link) bool { return l.Service != nil }) {
+		header = append(header, "LOSS", "LONGEST GAP")
 	}
-	t := NewTable("LINK", "RATE", "POWER", "DUTY", last)
+	if slices.ContainsFunc(links, func(l Link) bool { return l.Reports != nil }) {
+		header = append(header, "ERROR OF REPORTS")
+	}
+	t := NewTable(header...)
 	for _, link := range links {
-		if last = ""; link.Reports != nil {
-			last = fmt.Sprintf("%+.1fdB ± %.1f", link.Reports.BiasDB, link.Reports.SpreadDB)
+		row := []any{link.Name, phy.BitRate(link.RateBPS), phy.Milliwatt(link.PowerMW), testbed.ShareOfSlots.Format(link.Duty)}
+		if link.Service != nil {
+			row = append(row, fmt.Sprintf("%.1f%%", 100*link.Loss), testbed.Milliseconds.Format(link.LongestGapMS))
 		}
-		t.Add(link.Name, phy.BitRate(link.RateBPS), phy.Milliwatt(link.PowerMW), testbed.ShareOfSlots.Format(link.Duty), last)
+		if link.Service != nil && link.NeverHeard {
+			row = append(row, "never heard")
+		} else if link.Reports != nil {
+			row = append(row, fmt.Sprintf("%+.1fdB ± %.1f", link.Reports.BiasDB, link.Reports.SpreadDB))
+		}
+		t.Add(row...)
 	}
 	return t.String()
 }
@@ -55,10 +66,34 @@ func (r *Run) queueTable() string {
 
 // Bound prints the promise's limit with its direction.
 func (p Promise) Bound() string {
+	text := "<= " + p.Unit.Format(p.Limit)
 	if p.AtLeast {
-		return ">= " + p.Unit.Format(p.Limit)
+		text = ">= " + p.Unit.Format(p.Limit)
 	}
-	return "<= " + p.Unit.Format(p.Limit)
+	if p.WindowS > 0 {
+		text += " in any " + shortDuration(time.Duration(p.WindowS*float64(time.Second)).Round(time.Microsecond))
+	}
+	return text
+}
+
+// shortDuration prints 1h, and not 1h0m0s.
+func shortDuration(d time.Duration) string {
+	text := d.String()
+	if strings.HasSuffix(text, "m0s") {
+		text = strings.TrimSuffix(text, "0s")
+	}
+	if strings.HasSuffix(text, "h0m") {
+		text = strings.TrimSuffix(text, "0m")
+	}
+	return text
+}
+
+// Outcome prints what was achieved, and in the worst stretch if there is a window.
+func (p Promise) Outcome() string {
+	if p.WorstWindow != nil {
+		return fmt.Sprintf("%s, at worst %s", p.Unit.Format(p.Achieved), p.Unit.Format(*p.WorstWindow))
+	}
+	return p.Unit.Format(p.Achieved)
 }
 
 func (r *Run) promiseTable() string {
@@ -67,9 +102,9 @@ func (r *Run) promiseTable() string {
 		if p.Suspended {
 			state += ": the channel now allows about " + p.Unit.Format(float64(p.Most))
 		} else if p.Excused > control.Tolerance {
-			state += fmt.Sprintf(", with too little traffic in %.0f%% of slots", 100*p.Excused)
+			state += fmt.Sprintf(", with too little traffic for %.0f%% of it", 100*p.Excused)
 		}
-		return []any{p.Name, p.Bound(), p.Unit.Format(p.Achieved), state}
+		return []any{p.Name, p.Bound(), p.Outcome(), state}
 	})
 }
 
@@ -121,10 +156,16 @@ func (r *Run) totals() string {
 			t.Add("Dropped", fmt.Sprint(r.Dropped[queue], " ", queue))
 		}
 	}
+	if r.Grants.Cut > 0 {
+		t.Add("Hard limits", fmt.Sprintf("%d of the policy's grants were cut down or withheld", r.Grants.Cut))
+	}
 	if r.Oracle.Slots > 0 {
 		t.Add("Oracle", fmt.Sprintf("%.1f%% of slots solved exactly, mean gap %.2f%%", 100*r.Oracle.ExactShare, 100*r.Oracle.MeanGap))
 	}
 	t.Add("Score", fmt.Sprintf("%s with policy %s", formatScore(r.ScoreUnit, float64(r.Score)), r.Policy))
+	if r.Fairness.Known() && len(r.Links) > 1 {
+		t.Add("Fairness", fmt.Sprintf("%.3f by Jain's index", r.Fairness))
+	}
 	if c := r.Certificate; c != nil && c.WhyNot != "" {
 		t.Add("Certificate", "none: "+c.WhyNot)
 	} else if c != nil {

@@ -21,6 +21,8 @@ type Optimum struct {
 	Promises   []Priced    `json:"promises"`
 	Shortfalls []Shortfall `json:"shortfalls"`
 	Notes      []string    `json:"notes"`
+	// LeftOut names the limits that are not honoured, since they are not linear.
+	LeftOut []string `json:"left_out"`
 
 	problem *control.Problem
 }
@@ -48,7 +50,7 @@ func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []
 	p := t.Problem
 	o := &Optimum{
 		Feasible: found.Feasible, Proven: found.Proven, Score: Number(math.NaN()), Bound: Number(math.NaN()), Slots: slots,
-		Links: Links(p, found.Usage), Promises: []Priced{}, Shortfalls: shortfalls(t, found), Notes: notes, problem: p,
+		Links: Links(p, found.Usage), Promises: []Priced{}, Shortfalls: shortfalls(t, found), Notes: append(notes, LeftOutNotes(p)...), LeftOut: LeftOut(p), problem: p,
 	}
 	if found.Feasible {
 		o.Score, o.Bound = Number(found.Score), Number(found.Bound)

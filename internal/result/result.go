@@ -18,16 +18,21 @@ type Run struct {
 	Policy string  `json:"policy"`
 	Score  Number  `json:"score"`
 	// ScoreUnit is "bps", or empty for a score that is no rate.
-	ScoreUnit   testbed.Unit `json:"score_unit"`
-	Paused      bool         `json:"paused"`
-	Links       []Link       `json:"links"`
-	Promises    []Promise    `json:"promises"`
-	Certificate *Certificate `json:"certificate,omitempty"`
-	Timing      Timing       `json:"timing"`
-	Oracle      Oracle       `json:"oracle"`
-	Grants      Grants       `json:"grants"`
-	Radios      []Radio      `json:"radios"`
-	Cell        *Cell        `json:"cell,omitempty"`
+	ScoreUnit testbed.Unit `json:"score_unit"`
+	// Fairness is Jain's index of the links' rates: 1 if they are equal, and 1/n if one link has everything.
+	Fairness Number `json:"fairness"`
+	// IdealReports says that the result rests on reports that no real radio could give.
+	IdealReports bool         `json:"ideal_reports"`
+	Notes        []string     `json:"notes"`
+	Paused       bool         `json:"paused"`
+	Links        []Link       `json:"links"`
+	Promises     []Promise    `json:"promises"`
+	Certificate  *Certificate `json:"certificate,omitempty"`
+	Timing       Timing       `json:"timing"`
+	Oracle       Oracle       `json:"oracle"`
+	Grants       Grants       `json:"grants"`
+	Radios       []Radio      `json:"radios"`
+	Cell         *Cell        `json:"cell,omitempty"`
 	// Dropped counts what each bounded queue had no room for.
 	Dropped map[string]int64 `json:"dropped"`
 	// Events holds the latest ones, while the run lasts.
@@ -41,9 +46,19 @@ type Link struct {
 	RateBPS float64 `json:"rate_bps"`
 	PowerMW float64 `json:"power_mw"`
 	Duty    float64 `json:"duty"`
+	*Service
 	// Reports is what link adaptation has learned, once the reports have proved inexact.
 	Reports *ReportError `json:"reports,omitempty"`
 	Queue   *Queue       `json:"queue,omitempty"`
+}
+
+// Service is control.Service. An optimum has none.
+type Service struct {
+	Loss         float64 `json:"loss"`
+	LongestGapMS float64 `json:"longest_gap_ms"`
+	// P99DelayMS is by the radio's backlog and counters, and absent for a link that always has more.
+	P99DelayMS float64 `json:"p99_delay_ms,omitempty"`
+	NeverHeard bool    `json:"never_heard,omitempty"`
 }
 
 // ReportError is control.Adaptation.
@@ -73,6 +88,9 @@ type Promise struct {
 	Excused   float64       `json:"excused,omitempty"`
 	Suspended bool          `json:"suspended,omitempty"`
 	Most      Number        `json:"most,omitempty"`
+	// WorstWindow is absent until a floor has had a whole window.
+	WindowS     float64  `json:"window_s,omitempty"`
+	WorstWindow *float64 `json:"worst_window,omitempty"`
 }
 
 // Certificate is optimum.Certificate.
@@ -116,6 +134,8 @@ type Grants struct {
 	Sent        int64 `json:"sent"`
 	Dropped     int64 `json:"dropped"`
 	Unconfirmed int64 `json:"unconfirmed"`
+	// Cut counts the policy's grants that a hard limit cut down or withheld.
+	Cut int64 `json:"cut"`
 }
 
 // Radio is hw.Status.

@@ -65,6 +65,8 @@ type Runner struct {
 	journal   *journal
 	// uncertified says why the run has no certificate.
 	uncertified string
+	// unheard is what the log last said of links that were never heard.
+	unheard string
 
 	// These change only on the loop's goroutine.
 	testbed   *testbed.Testbed
@@ -102,6 +104,9 @@ func Prepare(ctx context.Context, t *testbed.Testbed, o Options) (*Runner, error
 		}
 	}
 	r.companions = append(r.companions, r.takePulse)
+	if !o.Virtual {
+		r.companions = append(r.companions, r.listenForLinks)
+	}
 	r.startCertifying()
 	return r, nil
 }
@@ -165,6 +170,7 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 	last.take(r)
 	err = errors.Join(err, checkAnyAnswered(last.radios), r.close())
 	res := r.present(&last)
+	r.warnOfUnheard(res)
 	if r.certifier != nil {
 		r.certifier.Flush()
 	}

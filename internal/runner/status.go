@@ -3,6 +3,8 @@ package runner
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,7 +50,11 @@ func (s *snapshot) take(r *Runner) {
 
 func (r *Runner) present(s *snapshot) *result.Run {
 	res := result.New(s.testbed, r.options.Policy, &s.summary, s.radios)
-	res.Paused = s.paused
+	emulated := slices.ContainsFunc(s.radios, func(radio hw.Status) bool { return strings.HasPrefix(radio.Name, sim.NamePrefix) })
+	res.Paused, res.IdealReports = s.paused, s.testbed.HasIdealReports(r.options.Virtual || emulated)
+	if res.IdealReports {
+		res.Notes = append(res.Notes, result.IdealNote)
+	}
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
 	}
@@ -92,6 +98,24 @@ func (r *Runner) Status() (*result.Run, error) {
 	return c.result, nil
 }
 
+// listenForLinks says, once every link has had some trials, which were never heard. A run with no end would not say so otherwise.
+func (r *Runner) listenForLinks(ctx context.Context) {
+	const gaps, least = 4, 5 * time.Second
+	if !sleep(ctx, max(least, gaps*time.Duration(r.config.Problem.UsualGap())*r.config.Problem.Slot)) {
+		return
+	}
+	if res, err := r.Status(); err == nil {
+		r.warnOfUnheard(res)
+	}
+}
+
+func (r *Runner) warnOfUnheard(res *result.Run) {
+	if note := result.NeverHeard(res.Links); note != "" && note != r.unheard {
+		r.unheard = note
+		r.options.Log.Warn(note)
+	}
+}
+
 func (r *Runner) startCertifying() {
 	if _, prices := r.config.Policy.(control.Pricer); !prices {
 		r.uncertified = "the policy keeps no prices"
@@ -101,8 +125,8 @@ func (r *Runner) startCertifying() {
 	if r.uncertified == "" {
 		r.certifier = optimum.NewCertifier(r.testbed.Problem)
 	}
+	r.status.snapshot.take(r) // grows it before the slot path must
 	if r.options.Watched {
-		r.status.snapshot.take(r) // grows it before the slot path must
 		r.companions = append(r.companions, r.keepCertifying)
 	}
 }

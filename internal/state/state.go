@@ -17,15 +17,18 @@ import (
 	"hilctl/control"
 )
 
-const version, maxBytes = 1, 256 << 20
+const version, maxBytes = 2, 256 << 20
 
-type file struct {
+// contents is the file's format.
+type contents struct {
 	Version int       `json:"version"`
 	Saved   time.Time `json:"saved"`
 	// Of says what the numbers are about, part by part.
 	Of      map[string]string    `json:"of"`
 	Numbers map[string][]float64 `json:"numbers"`
-	// Checksum is the CRC-32 of Numbers as compact JSON with sorted keys.
+	// Windows is by the kind of time, since what a simulation spends was never on the air.
+	Windows map[string]windows `json:"windows,omitempty"`
+	// Checksum is the CRC-32 of Numbers and then any Windows, as compact JSON with sorted keys.
 	Checksum uint32 `json:"checksum"`
 }
 
@@ -48,27 +51,75 @@ func subject(p *control.Problem, policy string) map[string]string {
 	}
 }
 
-func checksum(numbers map[string][]float64) (uint32, error) {
-	compact, err := json.Marshal(numbers)
+func (c *contents) checksum() (uint32, error) {
+	compact, err := json.Marshal(c.Numbers)
+	if err == nil && len(c.Windows) > 0 {
+		var more []byte
+		more, err = json.Marshal(c.Windows)
+		compact = append(compact, more...)
+	}
 	return crc32.ChecksumIEEE(compact), err
 }
 
 // Snapshot is a loop's numbers. Taking one allocates nothing once it has grown.
 type Snapshot struct {
+	// Problem is the one that the loop had.
+	Problem *control.Problem
+
 	names  []string
 	values []float64
 	keep   control.Keeper
+	// spent holds the windows of the caps one after the other, and caps says whose each part is.
+	spent []control.Spent
+	caps  []capPart
+}
+
+type capPart struct {
+	promise, from, to int
+	total             float64
 }
 
 // Take copies the loop's numbers. Call it between slots.
-func (s *Snapshot) Take(loop *control.Loop) {
-	if s.names, s.values = s.names[:0], s.values[:0]; s.keep == nil {
+func (s *Snapshot) Take(loop *control.Loop, p *control.Problem) {
+	s.Problem, s.names, s.values, s.spent, s.caps = p, s.names[:0], s.values[:0], s.spent[:0], s.caps[:0]
+	if s.keep == nil {
 		s.keep = func(name string, value float64) float64 {
 			s.names, s.values = append(s.names, name), append(s.values, value)
 			return value
 		}
 	}
 	loop.Remember(s.keep)
+	for i := range p.Promises {
+		if HasWindow(&p.Promises[i]) {
+			from := len(s.spent)
+			s.spent = loop.Spending(i, s.spent)
+			s.caps = append(s.caps, capPart{i, from, len(s.spent), loop.TotalSpent(i)})
+		}
+	}
+}
+
+// HasWindows reports whether any cap has one.
+func (s *Snapshot) HasWindows() bool { return len(s.caps) > 0 }
+
+// TotalSpent is the loop's for a cap with a window, when the snapshot was taken.
+func (s *Snapshot) TotalSpent(promise int) float64 {
+	i, _ := slices.BinarySearchFunc(s.caps, promise, func(c capPart, promise int) int { return c.promise - promise })
+	return s.caps[i].total
+}
+
+func (s *Snapshot) windows(leases map[int]float64) windows {
+	w := windows{At: now(), Caps: map[string]window{}}
+	for _, part := range s.caps {
+		saved := window{Spent: [][2]float64{}, Lease: leases[part.promise]}
+		for _, spent := range s.spent[part.from:part.to] {
+			saved.Spent = append(saved.Spent, [2]float64{spent.Ago.Seconds(), spent.Amount})
+		}
+		w.Caps[s.Problem.Promises[part.promise].Name] = saved
+	}
+	// A window has up to about this many parts, and the next snapshot must find room for them all.
+	const mostParts = 1026
+	s.spent = slices.Grow(s.spent[:0], mostParts*len(s.caps))
+	return w
 }
 
 func (s *Snapshot) numbers() map[string][]float64 {
@@ -79,15 +130,36 @@ func (s *Snapshot) numbers() map[string][]float64 {
 	return numbers
 }
 
-// Save replaces the file atomically.
-func (s *Snapshot) Save(path string, p *control.Problem, policy string) (err error) {
-	f := file{Version: version, Saved: time.Now().UTC().Truncate(time.Second), Of: subject(p, policy), Numbers: s.numbers()}
+// File is where one run keeps its state.
+type File struct {
+	Path, Policy string
+	Virtual      bool
+	// windows holds those of the other kind of time too, which are handed on as they were.
+	windows map[string]windows
+}
+
+func (f *File) time() string {
+	if f.Virtual {
+		return "virtual"
+	}
+	return "real"
+}
+
+// Save replaces the file atomically. Leases holds, by promise, the most that may be spent before the next save.
+func (f *File) Save(s *Snapshot, leases map[int]float64) error {
+	c := contents{Version: version, Saved: time.Now().UTC().Truncate(time.Second), Of: subject(s.Problem, f.Policy), Numbers: s.numbers(), Windows: map[string]windows{}}
+	maps.Copy(c.Windows, f.windows)
+	if len(s.caps) > 0 {
+		c.Windows[f.time()] = s.windows(leases)
+	}
 	var data []byte
-	if f.Checksum, err = checksum(f.Numbers); err == nil {
-		data, err = json.Marshal(f)
+	var err error
+	c.Checksum, err = c.checksum()
+	if err == nil {
+		data, err = json.Marshal(c)
 	}
 	if err == nil {
-		err = maybe.WriteFile(path, append(data, '\n'), 0o644)
+		err = maybe.WriteFile(f.Path, append(data, '\n'), 0o644)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot save the state (%w): choose a path in a folder that exists and is writable", err)
@@ -109,14 +181,22 @@ func Recall(numbers map[string][]float64) control.Keeper {
 // SetAside says why a file was not used, and where it is now. The run can go on.
 type SetAside struct {
 	Path, Why string
+	// WindowsFilled says that what the caps had spent is unknown, and is taken to be everything.
+	WindowsFilled bool
 }
 
 func (e *SetAside) Error() string {
-	return fmt.Sprintf("starting afresh, because the saved state %s: it is kept as %s", e.Why, e.Path)
+	text := fmt.Sprintf("starting afresh, because the saved state %s: it is kept as %s", e.Why, e.Path)
+	if e.WindowsFilled {
+		text += "; links whose caps have a window stay silent for that long, since what they had spent is unknown"
+	}
+	return text
 }
 
-// Restore gives a loop that has not started the state in a file, if there is one.
-func Restore(path string, loop *control.Loop, p *control.Problem, policy string) (resumed bool, err error) {
+// Restore gives a loop that has not started the state in the file, if there is one.
+// The windows of caps are restored by name, even if the rest is set aside.
+func (f *File) Restore(loop *control.Loop, p *control.Problem) (resumed bool, err error) {
+	path := f.Path
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	} else if err == nil && (!info.Mode().IsRegular() || info.Size() > maxBytes) {
@@ -126,10 +206,16 @@ func Restore(path string, loop *control.Loop, p *control.Problem, policy string)
 	if err != nil {
 		return false, fmt.Errorf("cannot read the saved state: %w", err)
 	}
-	var f file
-	why := f.read(data, subject(p, policy))
+	var c contents
+	why, filled := c.read(data), false
 	if why == "" {
-		loop.Remember(Recall(f.Numbers))
+		f.windows, why = c.Windows, c.differsFrom(subject(p, f.Policy))
+		f.restoreWindows(loop, p)
+	} else {
+		filled = fillWindows(loop, p)
+	}
+	if why == "" {
+		loop.Remember(Recall(c.Numbers))
 		return true, nil
 	}
 	for n := 1; ; n++ {
@@ -139,21 +225,36 @@ func Restore(path string, loop *control.Loop, p *control.Problem, policy string)
 		} else if err := os.Rename(path, aside); err != nil {
 			return false, fmt.Errorf("the saved state %s, and cannot be moved away: %w", why, err)
 		}
-		return false, &SetAside{aside, why}
+		return false, &SetAside{aside, why, filled}
 	}
 }
 
-// read returns what is wrong with the file, or "".
-func (f *file) read(data []byte, wanted map[string]string) string {
-	err := json.Unmarshal(data, f)
-	if f.Version > version {
-		return fmt.Sprintf("is of version %d, from a later hilctl", f.Version)
+func (f *File) restoreWindows(loop *control.Loop, p *control.Problem) {
+	saved, elapsed := f.windows[f.time()], time.Duration(0)
+	if !f.Virtual {
+		elapsed = now().since(saved.At)
 	}
-	if sum, _ := checksum(f.Numbers); err != nil || f.Version < 1 || sum != f.Checksum {
+	saved.restore(loop, p, elapsed)
+}
+
+// read brings the contents up to the present version, and returns what is wrong with them, or "".
+func (c *contents) read(data []byte) string {
+	err := json.Unmarshal(data, c)
+	if c.Version > version {
+		return fmt.Sprintf("is of version %d, from a later hilctl", c.Version)
+	}
+	if sum, _ := c.checksum(); err != nil || c.Version < 1 || sum != c.Checksum {
 		return "is damaged"
 	}
+	if c.Version == 1 {
+		migrate(c.Numbers)
+	}
+	return ""
+}
+
+func (c *contents) differsFrom(wanted map[string]string) string {
 	for _, part := range slices.Sorted(maps.Keys(wanted)) {
-		if f.Of[part] != wanted[part] {
+		if c.Of[part] != wanted[part] {
 			return "differs from this testbed in its " + part
 		}
 	}

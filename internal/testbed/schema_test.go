@@ -29,7 +29,7 @@ func document(path string) (doc any) {
 
 func TestTheSchemaAcceptsOurFilesAndTheReferenceCases(t *testing.T) {
 	schema := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath))
-	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../../shared/cases/*.yaml"} {
+	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../control/policy/testdata/*.yaml", "../../../shared/cases/*.yaml"} {
 		for _, path := range testkit.Must(filepath.Glob(pattern)) {
 			testkit.Must(Load(path))
 			if err := schema.Validate(document(path)); err != nil {

@@ -205,6 +205,17 @@ func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
 // Simulated reports whether every link has a sim key.
 func (t *Testbed) Simulated() bool { return !slices.Contains(t.simulation, nil) }
 
+// HasIdealReports reports whether any link's sim measures its channel in the very slot in which it
+// is used. Without all, links that have a radio are left out.
+func (t *Testbed) HasIdealReports(all bool) bool {
+	for i, s := range t.simulation {
+		if s != nil && (all || t.Radios[i] == nil) && s.link.Reports == sim.EverySlot && s.link.ReportDelay == 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // HasRadios reports whether any link has a radio key.
 func (t *Testbed) HasRadios() bool {
 	return slices.ContainsFunc(t.Radios, func(a *hw.Address) bool { return a != nil })

@@ -74,6 +74,8 @@ func (c *collector) loop(s *result.Run) {
 	c.add("missed_slots_total", "Slots for which the loop was too late.", float64(s.Timing.MissedSlots))
 	c.add("paused", "1 while the run is paused.", flag(s.Paused))
 	c.add("score", "The score of the whole run.", float64(s.Score))
+	c.add("fairness_ratio", "Jain's index of the links' rates.", float64(s.Fairness))
+	c.add("cut_grants_total", "The policy's grants that a hard limit cut down or withheld.", float64(s.Grants.Cut))
 	c.add("oracle_exact_ratio", "The share of slots solved exactly.", s.Oracle.ExactShare)
 	c.add("oracle_gap_ratio", "The mean gap between a decision and the oracle's bound.", s.Oracle.MeanGap)
 	if s.Certificate != nil && s.Certificate.Gap.Known() {
@@ -99,6 +101,15 @@ func (c *collector) links(s *result.Run) {
 		c.add("link_energy_joules_total", "What the link has radiated.", l.PowerMW*seconds/1e3, "link", l.Name)
 		c.add("link_airtime_seconds_total", "The slots in which the link has sent.", l.Duty*seconds, "link", l.Name)
 		c.add("link_weight", "The weight of the link's utility.", l.Weight, "link", l.Name)
+		if l.Service == nil {
+			continue
+		}
+		c.add("link_loss_ratio", "The share of the link's grants that were lost.", l.Loss, "link", l.Name)
+		c.add("link_longest_gap_seconds", "The longest that the link has waited for a grant.", l.LongestGapMS/1e3, "link", l.Name)
+		c.add("link_never_heard", "1 while the link has been tried and never heard.", flag(l.NeverHeard), "link", l.Name)
+		if l.P99DelayMS > 0 {
+			c.add("link_p99_delay_seconds", "The delay within which 99% of the link's bits arrived.", l.P99DelayMS/1e3, "link", l.Name)
+		}
 	}
 }
 
@@ -106,6 +117,12 @@ func (c *collector) promises(promises []result.Promise) {
 	for _, p := range promises {
 		c.add("promise_limit", "The promise's limit.", p.Limit, "promise", p.Name, "unit", string(p.Unit))
 		c.add("promise_achieved", "The promise's mean since it was made.", p.Achieved, "promise", p.Name, "unit", string(p.Unit))
+		if p.WindowS > 0 {
+			c.add("promise_window_seconds", "The length of the promise's window.", p.WindowS, "promise", p.Name)
+		}
+		if p.WorstWindow != nil {
+			c.add("promise_worst_window", "The promise's mean over its worst stretch.", *p.WorstWindow, "promise", p.Name, "unit", string(p.Unit))
+		}
 		c.add("promise_price", "The utility that one more unit of room would gain.", float64(p.Price), "promise", p.Name)
 		for _, state := range []control.State{control.Met, control.Missed, control.Infeasible} {
 			c.add("promise_state", "1 for the state that the promise is in.", flag(p.State == state), "promise", p.Name, "state", string(state))

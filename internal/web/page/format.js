@@ -1,7 +1,7 @@
 /**
  * Prints a number with its unit, as the command line does.
  * @param {number | null} value
- * @param {string} unit "bps", "mW", "share" or ""
+ * @param {string} unit "bps", "mW", "share", "ms" or ""
  * @returns {string}
  */
 export function amount(value, unit) {

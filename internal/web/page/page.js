@@ -43,7 +43,7 @@ function recent(field, now) {
 
 /** @param {Status} status */
 function fillChoices(status) {
-  const keys = ["weight", "min_rate", "max_avg_power", "max_duty"];
+  const keys = ["weight", "min_rate", "max_avg_power", "max_duty", "max_rate", "min_duty", "max_delay", "max_loss", "max_gap"];
   const choices = new Set([...status.links.flatMap((link) => keys.map((key) => `${link.name}.${key}`)), "max_avg_power", ...status.promises.map((p) => p.name)]);
   if (choices.size !== what.length) what.replaceChildren(...[...choices].map((choice) => new Option(choice, choice)));
 }
