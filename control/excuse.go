@@ -11,6 +11,9 @@ import "math"
 // longestExcused is the longest busy period, in slots, that is trusted not to have overflowed its buffer.
 const longestExcused = 1000
 
+// runsPerGrace bounds the time for which bits may still wait when a run is judged, as a part of the run.
+const runsPerGrace = 50
+
 // turnsToServe is how many turns a link with data may wait for its grant, unless it asks otherwise.
 const turnsToServe = 20
 
@@ -119,7 +122,7 @@ func (l *Loop) pendingExcuse(promise *Promise, p *pledge) float64 {
 		}
 		waiting, served = waiting+float64(math.Abs(term.Per.Rate)*link.backlog.held*l.ledger.perSecond), served || link.delivered
 	}
-	if served && l.next-p.excuse.busyFrom <= l.problem.UsualGap() {
+	if served && l.next-p.excuse.busyFrom <= min(l.problem.UsualGap(), turnsToServe+l.next/runsPerGrace) {
 		waiting = 0
 	}
 	return max(0, p.excuse.shortfall(l.next, p.limit)-waiting)

@@ -23,7 +23,7 @@ const (
 	// priorInformation is one over the variance of the logarithm of a first guess.
 	priorInformation = 0.5
 	// learningMemory is how many such steps a statistic remembers.
-	learningMemory = 100
+	learningMemory = 32
 	// decisive is the ratio of likelihoods at which a run of evidence overturns a belief.
 	decisive = 1e5
 )

@@ -3,6 +3,7 @@ package sim_test
 import (
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -99,5 +100,42 @@ func TestQueuesCarryTheirTrafficWithTheExpectedDelay(t *testing.T) {
 		q, _ := radios.Queue(0, slots)
 		testkit.Near(t, "delivered over offered", delivered/q.Offered, 1, 0.001)
 		testkit.Near(t, "the mean delay in slots", float64(q.MeanDelay)/float64(slot), delay, 0.05)
+	}
+}
+
+func TestAPacketRadioTellsNothingBeforeItCouldKnow(t *testing.T) {
+	for _, c := range []struct {
+		reports    sim.Reports
+		delay, lag int64
+	}{{sim.Heard, 0, 2}, {sim.Heard, 7, 7}, {sim.NoReports, 3, 3}} {
+		p, links := testkit.Problem(1), sim.On(sim.Shift{Over: sim.Constant(12), At: 21, By: 5})
+		links[0].Reports, links[0].ReportDelay, links[0].Traffic = c.reports, int(c.delay), sim.ConstantRate(1e5)
+		radios, reports := testkit.Must(sim.NewRadios(p, links, 1)), control.NewReports(p)
+		// The frame of slot 10 is too fast and is lost. That of slot 20 arrives.
+		rates := map[int64]int{10: 3, 20: 0}
+		for slot := range int64(40) {
+			radios.Poll(slot, 0, reports)
+			want := control.Report{Present: true, SNR: []phy.DB{phy.NoSignal}, BacklogBits: 1e3 * float64(slot+1), Receipt: control.Receipt{Through: slot - c.lag}}
+			switch {
+			case slot > 10 && slot < 10+c.lag:
+				want.BacklogBits -= 11e3
+			case slot == 10+c.lag:
+				want.Sent, want.SentBits = 1, 11e3
+			case slot == 20+c.lag:
+				want.Sent, want.SentBits, want.DeliveredBits = 1, 1e4, 1e4
+			}
+			if slot > 20 {
+				want.BacklogBits -= 1e4
+			}
+			if slot >= 20+c.lag && c.reports == sim.Heard {
+				want.SNR[0], want.Age = 12, int(slot-20)
+			}
+			if !reflect.DeepEqual(reports[0], want) {
+				t.Fatalf("%+v, slot %d: %+v, want %+v", c, slot, reports[0], want)
+			}
+			if rate, granted := rates[slot]; granted {
+				radios.Push(slot, 0, []control.Grant{{Rate: rate, Power: 4}})
+			}
+		}
 	}
 }

@@ -52,6 +52,7 @@ func (z puzzle) shuffle(random *rand.Rand) {
 			link.SNR[c] = phy.DB(40*random.Float64() - 3)
 		}
 		link.Demand = phy.BitRate([]float64{0, 1.5e6, math.Inf(1)}[min(random.IntN(8), 2)])
+		z.slot.BarredPowers[i] = control.PowerSet(random.Uint32() & random.Uint32() & random.Uint32())
 		z.prices[i] = control.Price{Rate: (random.Float64() - 0.05) * 1e-6}
 		if random.IntN(3) > 0 {
 			z.prices[i].Power, z.prices[i].Duty = (0.1-random.Float64())*0.02, (0.1-random.Float64())*0.5
@@ -63,6 +64,9 @@ func (z puzzle) legal(grants []control.Grant) bool {
 	total := 0.0
 	for i, g := range grants {
 		total += math.Pow(10, float64(z.Powers[g.Power])/10)
+		if z.slot.BarredPowers[g.Link]&(1<<g.Power) != 0 {
+			return false
+		}
 		for _, h := range grants[:i] {
 			if g.Link == h.Link || g.Channel == h.Channel && !z.Medium.Concurrent || slices.Contains(z.Medium.Conflicts, [2]int{min(g.Link, h.Link), max(g.Link, h.Link)}) {
 				return false
@@ -117,5 +121,5 @@ func (z puzzle) best(grants []control.Grant, link int) float64 {
 }
 
 func (z puzzle) fallback() []control.Grant {
-	return slices.DeleteFunc(slices.Clone(z.Fallback), func(g control.Grant) bool { return z.slot.Links[g.Link].Demand == 0 })
+	return slices.DeleteFunc(slices.Clone(z.Fallback), func(g control.Grant) bool { return z.slot.Links[g.Link].Demand == 0 || !z.legal([]control.Grant{g}) })
 }

@@ -5,6 +5,8 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -46,7 +48,8 @@ func TestOrdinaryTestbedsComeNearTheOptimum(t *testing.T) {
 				r, samples := logRun(parse(draw.Ordinary(seed)), policy.Default, slots, 1), new(optimum.Samples)
 				testkit.OK(t, sim.Truth(r.Problem, r.links, slots, 1, samples.Add))
 				found := testkit.Must(optimum.Solve(context.Background(), r.Problem, samples, optimum.Options{Gap: 1e-3, Passes: 300}))
-				if r.audit(t, true); !found.Feasible {
+				r.audit(t, true)
+				if !found.Feasible {
 					return
 				}
 				mu.Lock()
@@ -74,7 +77,8 @@ func TestAnyTestbedKeepsItsHardLimitsAndTellsTheTruth(t *testing.T) {
 			logRun(parse(text), policy.Default, 8000, seed).audit(t, true)
 			logRun(parse(text), other, 3000, seed).audit(t, false)
 			if t.Failed() {
-				t.Logf("with pdfw or %s, on\n%s", other, text)
+				path := filepath.Join(os.TempDir(), fmt.Sprintf("hilctl-drawn-%d.yaml", seed))
+				t.Logf("with pdfw or %s, on %s (%v)", other, path, os.WriteFile(path, []byte(text), 0o644))
 			}
 		})
 	}

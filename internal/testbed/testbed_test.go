@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
@@ -126,4 +127,32 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("it changes when written and read again: %v\n%s", err, bed.Text())
 		}
 	})
+}
+
+func TestWhatALinkAsksIsReadAndEdited(t *testing.T) {
+	bed := testkit.Must(parse(with("max_duty: 20%", "max_duty: {limit: 20%, window: 1h}\n    max_gap: none\n    max_loss: 5%\n    rates: [Slow, fast]\n    powers: 10mW")))
+	want := control.Link{Name: "b", Utility: control.Log{}, BarredRates: 0b010, BarredPowers: 0b101, MaxLoss: 0.05, MaxGap: control.NoMaxGap}
+	if bed.Problem.Links[1] != want || bed.Problem.Promises[1].Window != time.Hour {
+		t.Errorf("%+v", bed.Problem)
+	}
+	edited := testkit.Must(bed.Edited(Edit{Promises: map[string]*string{
+		"b.max_duty": new("10%"), "b.max_gap": new("1s"), "b.max_loss": nil, "c.min_rate": new("{limit: 1Mbps, window: 2s}"),
+	}})).Problem
+	if duty, floor := edited.Promises[1], edited.Promises[2]; duty.Limit != 0.1 || duty.Window != time.Hour || floor.Window != 2*time.Second ||
+		edited.Links[1].MaxGap != time.Second || edited.Links[1].MaxLoss != 0 {
+		t.Errorf("%+v", edited)
+	}
+	for text, words := range map[string]string{
+		"max_duty: {limit: 1%, window: 500ms}": "t.yaml:14: links[1].max_duty: one grant",
+		"max_duty: {window: 1h}":               "max_duty.limit: missing",
+		"max_duty: {limit: 1%, windw: 1h}":     "window",
+		"max_delay: 50ms":                      "give its sim some traffic",
+		"max_gap: 1ms":                         "give 10ms to",
+		"rates: [medium]":                      "links[1].rates[0]",
+		"rates: []":                            "the list is empty",
+		"powers: [5dBm]":                       "not among the powers",
+	} {
+		_, err := parse(with("max_duty: 20%", text))
+		testkit.Mentions(t, err, words)
+	}
 }
