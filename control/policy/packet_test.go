@@ -66,3 +66,29 @@ func TestEveryPolicyFindsLinksThatHaveNoSNR(t *testing.T) {
 		}
 	}
 }
+
+// delivered is the mean rate of a link over some slots.
+func (r *logged) delivered(link int, from, to int64) (rate float64) {
+	for _, o := range r.of(link) {
+		if o.Slot >= from && o.Slot < to {
+			rate += float64(o.Delivered) / float64(to-from)
+		}
+	}
+	return rate
+}
+
+func TestASettledBeliefFollowsASuddenChange(t *testing.T) {
+	for _, kind := range []string{"every-slot, report_noise: 1dB", "heard", "none"} {
+		r := logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "25dB, shifts: [{at: 20000, by: -15dB}], reports: "+kind), policy.Default, 24_000, 1)
+		atLeast(t, kind+": the rate in the 100 slots after a drop, over that later on", r.delivered(0, 20_000, 20_100)/r.delivered(0, 23_000, 24_000), 0.6)
+	}
+}
+
+func TestReportsThatReadLowAreFoundOut(t *testing.T) {
+	still := func(keys string) float64 {
+		return logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "15dB"+keys), policy.Default, 10_000, 1).Score
+	}
+	for _, kind := range []string{"every-slot", "heard"} {
+		atLeast(t, kind+": the share of the rate with true reports", still(", report_bias: -6dB, reports: "+kind)/still(""), 0.85)
+	}
+}

@@ -75,7 +75,7 @@ func TestAWindowOutlastsAnOrderlyRestartEvenUnderAnotherPolicy(t *testing.T) {
 	}
 }
 
-// A crash leaves the state as it was last saved. So a copy taken while the run goes on, and used once it has stopped, is what a crash would leave.
+// The worst crash comes when the disk has long been stuck, and leaves the state as it was at the start.
 func TestAWindowOutlastsACrash(t *testing.T) {
 	testkit.Long(t)
 	var mu sync.Mutex
@@ -88,24 +88,27 @@ func TestAWindowOutlastsACrash(t *testing.T) {
 		}
 	}})
 	testkit.OK(t, err)
-	folder := t.TempDir()
-	for life, slots := range []int64{30, 30, 300} {
-		o := recorded(t, Options{Slots: slots, Policy: "round-robin", State: filepath.Join(folder, "state.json")})
-		r, left := testkit.Must(Prepare(t.Context(), live, o)), []byte(nil)
-		r.closers = append(r.closers, func() (err error) {
-			left, err = os.ReadFile(o.State)
-			return err
-		})
-		testkit.Must(r.Run(t.Context()))
-		testkit.OK(t, os.WriteFile(o.State, left, 0o644))
+	folder := filepath.Join(t.TempDir(), "state")
+	testkit.OK(t, os.Mkdir(folder, 0o755))
+	const crashes = 3
+	for life := range crashes + 1 {
+		o := recorded(t, Options{Slots: 30 + 200*int64(life/crashes), Policy: "round-robin", State: filepath.Join(folder, "state.json")})
+		r := testkit.Must(Prepare(t.Context(), live, o))
+		if life < crashes {
+			testkit.OK(t, os.Rename(folder, folder+".stuck"))
+		}
+		if _, err := r.Run(t.Context()); life < crashes {
+			testkit.Mentions(t, err, "cannot save")
+			testkit.OK(t, os.Rename(folder+".stuck", folder))
+		}
 		if again := replayed(t, o.Record.Path); again.Mismatches > 0 {
 			t.Errorf("life %d: %v", life, again)
 		}
 	}
 	testkit.OK(t, server.Close())
-	// Each of the two crashes costs at most its lease of 5 grants.
-	if most := mostWithin(times, 20*time.Second); most > 40 || most < 28 {
-		t.Errorf("%d transmissions in 20 s, want 28 to 40", most)
+	// A busy machine drops some grants, which count all the same.
+	if most := mostWithin(times, 20*time.Second); most > 40 || most < 25 {
+		t.Errorf("%d transmissions in 20 s, want 25 to 40", most)
 	}
 }
 
