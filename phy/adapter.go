@@ -92,7 +92,7 @@ func (a *Adapter) Limit(ladders *Ladders, topGain DB) {
 // setSounded starts afresh with one of the two kinds of belief.
 func (a *Adapter) setSounded(sounded bool) {
 	a.sounded, a.doubted, a.mistrust, a.outcomes, a.due = sounded, false, 0, 0, 0
-	a.probe = probe{starts: a.now + int64(firstProbeTurns*a.turn)}
+	a.probe = probe{starts: a.now + int64(firstProbeTurns*a.turn), madeAt: neverMeasured}
 	if sounded {
 		a.belief.reset(a.now, a.turn, 0, vector{level: biasVariance, perHeight: weightVariance, perTrend: weightVariance})
 	} else {
@@ -220,15 +220,12 @@ func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float6
 
 // forecast brings the belief forward to now, and says when that is next worth doing.
 func (a *Adapter) forecast() {
-	a.optimism, a.spread, a.stale, a.due = 0, 0, false, math.MaxInt64
 	staleSlots := int64(staleTurns * a.turn)
-	if a.sounded {
-		a.due = max(a.probe.starts, a.now+staleSlots)
-	}
+	a.optimism, a.spread, a.stale, a.due = 0, 0, false, max(a.probe.starts, a.now+staleSlots)
 	if a.backOff > 0 {
 		a.easeBackOff()
 		a.due = a.now + staleSlots
-	} else if a.sounded {
+	} else {
 		a.optimism = a.probe.optimism(a.now, a.turn, a.Bias())
 	}
 	if a.Doubted() {

@@ -45,8 +45,8 @@ type belief struct {
 	score, pieces float64
 	// surprise is how many times less likely than usual the latest run of evidence has been.
 	surprise float64
-	// changeVariance is what a change of the channel adds to the level's variance.
-	changeVariance float64
+	// changeVariances is what a change of the channel or the radio adds to each state's variance: as much as was known at first.
+	changeVariances vector
 }
 
 type channelBelief struct {
@@ -56,9 +56,10 @@ type channelBelief struct {
 
 // reset forgets everything. The link expects a grant every turn slots.
 func (b *belief) reset(slot int64, turn, guess float64, variances vector) {
-	*b = belief{channels: b.channels, first: firstStatistics, changeVariance: variances[level]}
-	// A report's error is known better than an SNR, and drifts less.
-	b.first[drift] *= variances[level] / unknownVariance / turn
+	*b = belief{channels: b.channels, first: firstStatistics, changeVariances: variances}
+	// A report's error is known better than an SNR, and drifts far less.
+	known := variances[level] / unknownVariance
+	b.first[drift] *= known * known / turn
 	b.first[fadeRate] /= turn
 	variances[fade] = b.first[fadeVariance]
 	for c := range b.channels {
@@ -102,7 +103,7 @@ func (b *belief) learn(channel int, slot int64, e *evidence) float64 {
 	b.surprise = max(b.surprise, 1) * peak / (math.E * likelihood)
 	if b.surprise > decisive {
 		c.filter, b.surprise = before, 0
-		c.filter.covariance[level][level] += b.changeVariance
+		c.filter.reopen(&b.changeVariances)
 		c.filter.absorb(e, &b.statistics)
 		c.perturbed = c.filter
 		return likelihood
@@ -157,6 +158,6 @@ func (b *belief) remember(keep func(string, float64) float64) {
 	}
 	b.studied = min(max(int(keep("belief.studied", float64(b.studied))), 0), statisticCount-1)
 	b.score, b.pieces = keep("belief.score", b.score), keep("belief.pieces", b.pieces)
-	b.surprise, b.changeVariance = keep("belief.surprise", b.surprise), keep("belief.change_variance", b.changeVariance)
+	b.surprise = keep("belief.surprise", b.surprise)
 	b.setStatistics()
 }

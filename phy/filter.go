@@ -64,6 +64,13 @@ func (f *filter) advance(slots, kept float64, s *statistics) {
 	f.covariance[level][level] += s.spreadOfLevel(slots)
 }
 
+// reopen makes the belief less sure, and keeps its mean as the best guess.
+func (f *filter) reopen(variances *vector) {
+	for i, variance := range variances {
+		f.covariance[i][i] += variance
+	}
+}
+
 // spreadOfLevel is the variance that so many slots add to the level. No wait leaves a link worse than unknown.
 func (s *statistics) spreadOfLevel(slots float64) float64 {
 	return min(float64(s[drift]*slots), unknownVariance)

@@ -3,21 +3,17 @@ package phy
 // Remember passes keep every number that the adapter carries from slot to
 // slot, and replaces it by what keep returns.
 func (a *Adapter) Remember(keep func(name string, value float64) float64) {
+	// The kind of belief decides what its first guesses are, so it is restored first.
+	if sounded := keepFlag(keep, "adapter.sounded", a.sounded); sounded != a.sounded {
+		a.setSounded(sounded)
+	}
 	for c := range a.channels {
 		state := &a.channels[c]
 		keepNumber(keep, "adapter.latest", &state.latest)
 		keepNumber(keep, "adapter.forecast", &state.forecast)
 	}
-	for _, flag := range [...]struct {
-		name  string
-		value *bool
-	}{{"adapter.sounded", &a.sounded}, {"adapter.doubted", &a.doubted}, {"adapter.polled", &a.polled}, {"adapter.stale", &a.stale}, {"adapter.heard", &a.heard}} {
-		number := 0.0
-		if *flag.value {
-			number = 1
-		}
-		*flag.value = keep(flag.name, number) != 0
-	}
+	a.doubted, a.polled = keepFlag(keep, "adapter.doubted", a.doubted), keepFlag(keep, "adapter.polled", a.polled)
+	a.stale, a.heard = keepFlag(keep, "adapter.stale", a.stale), keepFlag(keep, "adapter.heard", a.heard)
 	keepNumber(keep, "adapter.now", &a.now)
 	keepNumber(keep, "adapter.measured", &a.measured)
 	keepNumber(keep, "adapter.due", &a.due)
@@ -31,10 +27,19 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.back_off", &a.backOff)
 	keepNumber(keep, "adapter.eased_at", &a.easedAt)
 	keepNumber(keep, "adapter.probe_starts", &a.probe.starts)
-	keepNumber(keep, "adapter.probes", &a.probe.done)
+	keepNumber(keep, "adapter.probe_made", &a.probe.madeAt)
+	keepNumber(keep, "adapter.probe_took", &a.probe.took)
 	a.belief.remember(keep)
 	a.quietUntil = 0
 	a.chooseLadder()
+}
+
+func keepFlag(keep func(string, float64) float64, name string, flag bool) bool {
+	number := 0.0
+	if flag {
+		number = 1
+	}
+	return keep(name, number) != 0
 }
 
 func keepNumber[T ~int8 | ~int64 | ~float64](keep func(string, float64) float64, name string, value *T) {
@@ -45,7 +50,7 @@ func keepNumber[T ~int8 | ~int64 | ~float64](keep func(string, float64) float64,
 func (a *Adapter) restart(slot int64) {
 	past := a.now + 1 - slot
 	a.measured, a.due, a.informed, a.probe.starts = neverMeasured, 0, a.informed-past, a.probe.starts-past
-	a.easedAt, a.quietUntil = a.easedAt-past, 0
+	a.easedAt, a.probe.madeAt, a.quietUntil = a.easedAt-past, neverMeasured, 0
 	for c := range a.belief.channels {
 		a.belief.channels[c].slot -= past
 	}

@@ -38,6 +38,7 @@ func (a *Adapter) settle(f *Frame) {
 		a.backOff = min(max(a.backOff+DB(backOffStep*DB(1-f.Delivered-float64(lossAim*limit))), 0), mostSpread)
 	}
 	a.heard = a.heard || f.Delivered > 0
+	a.followProbe(f)
 	e := evidence{weights: vector{level: 1, fade: 1}, value: float64(f.Rate.midpoint() - f.SINR), width: float64(f.Rate.Width), delivered: f.arrived()}
 	switch {
 	case !a.sounded:
@@ -64,9 +65,8 @@ func (a *Adapter) judgeReport(f *Frame, e *evidence) {
 	likelihood := a.learn(0, f.Slot, e)
 	a.followUsual(f.Reading.SNR, likelihood*(1-likelihood))
 	a.mistrust = min(max(a.mistrust, 1)*likelihood/trusting, decisive*decisive)
-	if a.mistrust >= decisive && (!a.doubted || e.delivered && likelihood < Usable) {
-		// There may be more to gain, so the probes start over.
-		a.probe = probe{starts: a.now}
+	if a.mistrust >= decisive && !a.doubted {
+		a.probe.starts = min(a.probe.starts, a.now+int64(firstProbeTurns*a.turn))
 	}
 	a.doubted = a.mistrust >= decisive || a.doubted && a.mistrust > 1
 }

@@ -1,6 +1,7 @@
 package phy
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -12,23 +13,21 @@ import (
 const (
 	// staleTurns is how long a belief may go without news before it asks for a grant.
 	staleTurns = 10
-	// firstProbeTurns is the wait for the first probe. The wait is probeGrowth times longer once
-	// a probe has been made, and so much longer again while the reports seem exact.
-	firstProbeTurns = 64
-	probeGrowth     = 8
-)
+	// firstProbeTurns is the wait for the first probe. Later ones wait probeGrowth
+	// times longer, and so much longer again while the reports seem exact.
+	firstProbeTurns, probeGrowth = 64, 8
 
-const (
-	// A probe starts at firstOptimism, and ends when it makes a grant's delivery likelier by dependence.
+	// A probe starts at firstOptimism, and is made when that makes a grant's delivery likelier by dependence.
 	firstOptimism, mostOptimism DB = 0.5, 16
 	dependence                     = 0.25
 )
 
-// probe finds reports that read too low, which cause no losses to learn from. It
-// overstates the SNR, twice as much every staleTurns, until one grant has depended on that.
+// probe finds reports that read too low, which cause no losses to learn from. It overstates the SNR, twice
+// as much every staleTurns, until a grant has depended on that. If that grant is delivered, it goes on from there.
 type probe struct {
 	starts int64
-	done   float64
+	// The last one was made in the slot madeAt, so many slots after it had started.
+	madeAt, took int64
 }
 
 func (p *probe) optimism(now int64, turn float64, bias DB) DB {
@@ -47,25 +46,32 @@ func (a *Adapter) Granted(r Reading, rate *Rate, sinr DB) {
 		a.informed = a.now
 		a.redo()
 	}
-	if a.optimism == 0 || !a.sounded {
+	if a.optimism == 0 || a.now < a.probe.starts {
 		return
 	}
-	sinr += a.channels[0].forecast - a.optimism
-	if a.doubted {
+	sinr += slices.MaxFunc(a.channels, func(b, c channelState) int { return cmp.Compare(b.forecast, c.forecast) }).forecast
+	if !a.sounded {
+		sinr -= r.SNR
+	} else if a.doubted {
 		sinr += a.correction(r)
 	}
-	if rate.ExpectedDelivery(sinr+a.optimism, a.spread)-rate.ExpectedDelivery(sinr, a.spread) < dependence {
+	if rate.ExpectedDelivery(sinr, a.spread)-rate.ExpectedDelivery(sinr-a.optimism, a.spread) < dependence {
 		return
 	}
-	turns := float64(firstProbeTurns)
-	if !a.doubted {
+	turns := float64(firstProbeTurns * probeGrowth)
+	if !a.Doubted() {
 		turns *= probeGrowth
 	}
-	if a.probe.done > 0 {
-		turns *= probeGrowth
+	a.probe = probe{starts: a.now + int64(turns*a.turn), madeAt: a.now, took: a.now - a.probe.starts}
+	a.redo()
+}
+
+// followProbe goes on with twice the optimism, if the frame was a probe that arrived.
+func (a *Adapter) followProbe(f *Frame) {
+	if f.Slot == a.probe.madeAt && f.arrived() {
+		a.probe.starts = a.now - a.probe.took - int64(math.Ceil(staleTurns*a.turn))
+		a.redo()
 	}
-	a.probe.done = 1
-	a.probe.starts, a.due = a.now+int64(turns*a.turn), 0
 }
 
 // offerTrial lifts a stale link that seems dead to where its sturdiest rate is

@@ -88,7 +88,7 @@ func TestReportsThatReadLowAreFoundOut(t *testing.T) {
 	still := func(keys string) float64 {
 		return logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "15dB"+keys), policy.Default, 10_000, 1).Score
 	}
-	for _, kind := range []string{"every-slot", "heard"} {
-		atLeast(t, kind+": the share of the rate with true reports", still(", report_bias: -6dB, reports: "+kind)/still(""), 0.85)
+	for _, keys := range []string{"-6dB", "-2dB", "-6dB, reports: heard", "-2dB, reports: heard", "-12dB, reports: heard", "8dB, reports: heard"} {
+		atLeast(t, keys+": the share of the rate with true reports", still(", report_bias: "+keys)/still(""), 0.9)
 	}
 }

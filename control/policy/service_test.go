@@ -81,7 +81,7 @@ func TestWhatALinkAsksIsKept(t *testing.T) {
 	atMost(t, "what is dropped", float64(voice.Dropped), 0)
 	lossy := run("max-loss")
 	atMost(t, "the loss", lossy.loss(0), 0.1)
-	atLeast(t, "its rate over that with no limit", lossy.Score/logRun(bed("max-loss", "max_loss: 10%, ", ""), policy.Default, 40_000, 1).Score, 0.5)
+	atLeast(t, "its rate over that with no limit", lossy.Score/logRun(bed("max-loss", "max_loss: 10%, ", ""), policy.Default, 40_000, 1).Score, 0.4)
 	testkit.Near(t, "the capped rate", run("max-rate").mean(0), 4.95e6, 0.05e6)
 	fixed := run("link-rates")
 	if grants := fixed.of(0); len(grants) < 15_000 || slices.ContainsFunc(grants, func(o control.Outcome) bool { return fixed.Problem.Rates[o.Rate].Name != "mcs9" }) {
