@@ -43,7 +43,8 @@ func TestALinkIsFoundAgainAfterAFade(t *testing.T) {
 		for link := range 6 {
 			for seed := range int64(3) {
 				from := 2000 + 1357*seed
-				to, snr := from+200, fmt.Sprintf("snr: %ddB, shadowing", []int{27, 24, 20, 17, 14, 11}[link])
+				// The last fade is long enough for any belief to give the link up.
+				to, snr := from+[]int64{200, 200, 6000}[seed], fmt.Sprintf("snr: %ddB, shadowing", []int{27, 24, 20, 17, 14, 11}[link])
 				shifts := fmt.Sprintf("shifts: [{at: %d, by: -30dB}, {at: %d, by: 30dB}], ", from, to)
 				r := logRun(bed("packet-still", snr, shifts+snr, "reports: heard", "reports: "+kind), policy.Default, to+1000, uint64(seed))
 				grants := append(r.of(link), control.Outcome{Slot: r.Slots, Success: 1})
@@ -80,7 +81,7 @@ func (r *logged) delivered(link int, from, to int64) (rate float64) {
 func TestASettledBeliefFollowsASuddenChange(t *testing.T) {
 	for _, kind := range []string{"every-slot, report_noise: 1dB", "heard", "none"} {
 		r := logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "25dB, shifts: [{at: 20000, by: -15dB}], reports: "+kind), policy.Default, 24_000, 1)
-		atLeast(t, kind+": the rate in the 100 slots after a drop, over that later on", r.delivered(0, 20_000, 20_100)/r.delivered(0, 23_000, 24_000), 0.6)
+		atLeast(t, kind+": the rate in the 100 slots after a drop, over that later on", r.delivered(0, 20_000, 20_100)/r.delivered(0, 23_000, 24_000), 0.7)
 	}
 }
 
