@@ -21,8 +21,10 @@ type backlog struct {
 	first, count int
 	// emptyAt is the last slot by whose poll every bit seen before had been delivered, and droppedAt the last at which some had vanished.
 	emptyAt, droppedAt int64
-	// masked says that bits were in flight at the last poll, so that arrivals may have gone unseen.
-	masked bool
+	// masked says that bits were in flight at the last poll, so that arrivals may have gone unseen. That was in the slot before unseenFrom, and showed so many bits.
+	masked     bool
+	unseenFrom int64
+	shown      float64
 }
 
 type batch struct {
@@ -34,7 +36,16 @@ func (b *backlog) at(i int) *batch { return &b.batches[(b.first+i)%mostBatches] 
 
 // follow takes a report, and the most bits that the link's unconfirmed grants can carry.
 func (b *backlog) follow(slot int64, r *Report, inFlight float64, delays *delayTally) {
-	if b.finite = !math.IsInf(r.BacklogBits, 1); !b.finite {
+	// Bits that are new may have come at any time since the radio last showed its queue.
+	since := slot
+	if b.finite {
+		since = min(slot, b.unseenFrom)
+	}
+	if b.masked {
+		since = min(since, r.Through+1)
+	}
+	b.finite, b.masked, b.unseenFrom, b.shown = !math.IsInf(r.BacklogBits, 1), inFlight > 0, slot+1, r.BacklogBits
+	if !b.finite {
 		b.held, b.count = 0, 0
 		return
 	}
@@ -56,12 +67,9 @@ func (b *backlog) follow(slot int64, r *Report, inFlight float64, delays *delayT
 	if b.held <= crumbBits && (r.DeliveredBits > 0 || r.BacklogBits == 0) {
 		b.held, b.count, b.emptyAt = 0, 0, slot
 	}
-	if arrived := r.BacklogBits - b.held; arrived > 0 && b.masked {
-		b.add(min(slot, r.Through+1), arrived)
-	} else if arrived > 0 {
-		b.add(slot, arrived)
+	if arrived := r.BacklogBits - b.held; arrived > 0 {
+		b.add(since, arrived)
 	}
-	b.masked = inFlight > 0
 }
 
 // take removes up to so many bits of the oldest batch.
@@ -103,6 +111,8 @@ func (b *backlog) waitingSince(slot int64, bits float64) int64 {
 func (b *backlog) remember(keep Keeper) {
 	KeepFlag(keep, "backlog.finite", &b.finite)
 	KeepFlag(keep, "backlog.masked", &b.masked)
+	Keep(keep, "backlog.unseen_from", &b.unseenFrom)
+	Keep(keep, "backlog.shown", &b.shown)
 	Keep(keep, "backlog.held", &b.held)
 	Keep(keep, "backlog.empty_at", &b.emptyAt)
 	Keep(keep, "backlog.dropped_at", &b.droppedAt)

@@ -147,6 +147,9 @@ func (l *Loop) spend(g Grant) {
 	for _, s := range l.limits.shares[g.Link] {
 		if p := &l.pledges[s.promise]; s.isCap {
 			p.window.add(l.turn.Slot, l.costOf(s, g))
+			if p.longer != nil {
+				p.longer.add(l.turn.Slot, l.costOf(s, g))
+			}
 			p.spent, p.charged = p.spent+l.costOf(s, g), true
 		}
 	}

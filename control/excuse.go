@@ -6,7 +6,7 @@ import "math"
 // what they were offered, and a full buffer turns bits away unseen. But a queue
 // that runs empty has had all that it asked for. So time is cut into busy
 // periods, each of which ends when the queue is empty, and only the shortfall of
-// a period that has ended is excused.
+// a period that has ended is excused, once what earlier ones had to spare is used up.
 
 // longestExcused is the longest busy period, in slots, that is trusted not to have overflowed its buffer.
 const longestExcused = 1000
@@ -27,7 +27,8 @@ type excuse struct {
 	got      float64
 	// forfeit says that the period saw bits dropped or a radio away.
 	forfeit bool
-	total   float64
+	// ahead is what the periods so far have had to spare, and total what they have been excused.
+	ahead, total float64
 }
 
 // isFloor reports whether every term works towards a limit that silence does not keep.
@@ -84,14 +85,14 @@ func (l *Loop) runFloor(i int) {
 		account.Waived += math.Abs(p.limit)
 	}
 	if ended {
-		excused := math.Abs(p.limit) // airtime can be given to any queue, so only empty slots are excused
+		short, ahead := math.Abs(p.limit), 0.0 // airtime can be given to any queue, so only empty slots are excused
 		if onRates {
-			excused = e.shortfall(slot, p.limit)
+			short, ahead = e.shortfall(slot, p.limit), e.ahead+e.got-float64(math.Abs(p.limit)*float64(slot-e.busyFrom))
 		}
-		*e = excuse{busyFrom: slot, total: e.total + excused}
-		account.Waived += excused
+		*e = excuse{busyFrom: slot, ahead: max(ahead, 0), total: e.total + max(0, short-e.ahead)}
+		account.Waived += short
 		if p.window != nil {
-			p.window.add(slot, excused)
+			p.window.add(slot, short)
 		}
 	}
 	account.Backlogged = float64(slot - e.busyFrom)

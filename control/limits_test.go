@@ -125,6 +125,19 @@ func TestAWindowOutlastsEdits(t *testing.T) {
 	}
 }
 
+func TestAWindowThatIsShortenedAndRestoredKeepsWhatItHeld(t *testing.T) {
+	with := func(slots float64) *control.Problem {
+		p := testkit.Problem(1)
+		p.Medium.Concurrent, p.Promises = true, []control.Promise{windowed(control.MaxDuty("duty", 0.1, 0), slots)}
+		return p
+	}
+	long, short := with(2000), with(100)
+	s := newSpender(long, nil).run(t, 400)
+	s.Apply(testkit.Must(control.NewChange(long, short, greedy{short})))
+	s.run(t, 200).Apply(testkit.Must(control.NewChange(short, long, greedy{long})))
+	testkit.Near(t, "the grants, of which 20 came under the short window", 2000*s.run(t, 1300).worst(long.Promises[0], 2000), 220, 1e-6)
+}
+
 func TestALeaseBoundsWhatIsSpent(t *testing.T) {
 	p := testkit.Problem(1)
 	p.Promises = []control.Promise{windowed(control.MaxDuty("duty", 0.5, 0), 100)}

@@ -64,6 +64,10 @@ func (l *Loop) readReports() {
 
 func (l *Loop) readBacklog(i int) {
 	slot, report, link := l.turn.Slot, &l.turn.Reports[i], &l.links[i]
+	// A grant reaches the air only after the next poll, and until then a radio may still show the bits that it will carry.
+	if last := l.ledger.newest[i]; l.ledger.oldest[i] != nil && last.Slot == slot-1 && report.BacklogBits >= link.backlog.shown {
+		l.slot.Links[i].Demand -= min(l.problem.Rates[last.Rate].Rate, phy.BitRate(link.backlog.shown*l.ledger.perSecond))
+	}
 	link.backlog.follow(slot, report, l.ledger.inFlightBits(i), &link.service.delays)
 	switch {
 	case report.BacklogBits == 0:

@@ -17,6 +17,8 @@ type pledge struct {
 	// window is nil unless the promise has one, and has counted the grants since windowFrom.
 	window     *window
 	windowFrom int64
+	// longer is a cap's longest earlier window, if an edit has shortened it. It goes on counting, in case that comes back.
+	longer *window
 	// Of the stretches that have been judged, so many broke the promise, and worst is the sum of the worst.
 	stretches, broken, worst float64
 	// admitted is what the slot's grants would add to a cap's window, and spent all that grants have added. That may not pass lease.
@@ -60,13 +62,28 @@ func (l *Loop) openPledge(i int) {
 // inherit takes over what a cap's window holds from the cap that it replaces.
 func (p *pledge) inherit(old *pledge, now int64) {
 	p.spent, p.lease = old.spent, old.lease
-	old.window.each(now, p.window.add)
+	history := old.history()
+	history.each(now, p.window.add)
+	if history.slots > p.window.slots {
+		p.longer = history
+	}
+}
+
+// history is the longest record of what a cap has spent.
+func (p *pledge) history() *window {
+	if p.longer != nil {
+		return p.longer
+	}
+	return p.window
 }
 
 // moveWindows brings the windows up to a slot, and judges the stretches that have ended.
 func (l *Loop) moveWindows(slot int64) {
 	for _, i := range l.limits.windowed {
 		promise, p := &l.problem.Promises[i], &l.pledges[i]
+		for p.longer != nil && p.longer.behind(slot) {
+			p.longer.shift()
+		}
 		for w := p.window; w.behind(slot); w.shift() {
 			if promise.IsCap() || float64((w.newest+1)*w.binSlots-p.from) >= w.slots {
 				l.judgeStretch(promise, p)
@@ -139,7 +156,7 @@ func (l *Loop) judge(i int) PromiseResult {
 		r.Limit = (p.allowed + float64(p.limit*float64(l.next-p.since))) / slots
 	}
 	if r.Limit != 0 && promise.isFloor() {
-		r.Excused = min(1, (p.excuse.total+l.pendingExcuse(&promise, p))/(math.Abs(r.Limit)*slots))
+		r.Excused = min(1, (p.excuse.total+max(0, l.pendingExcuse(&promise, p)-p.excuse.ahead))/(math.Abs(r.Limit)*slots))
 	}
 	promise.Limit = r.Limit * (1 - r.Excused)
 	r.Miss = promise.missOf(positive, negative)

@@ -16,7 +16,7 @@ const airSlots = 2
 
 // Spending appends what is in the window of a cap to list.
 func (l *Loop) Spending(promise int, list []Spent) []Spent {
-	l.pledges[promise].window.each(l.next-1, func(slot int64, amount float64) {
+	l.pledges[promise].history().each(l.next-1, func(slot int64, amount float64) {
 		list = append(list, Spent{l.slotsToTime(l.next - 1 - slot - airSlots), amount * l.problem.Slot.Seconds()})
 	})
 	return list

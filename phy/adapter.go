@@ -42,11 +42,12 @@ type Adapter struct {
 	// usual is the mean of a sounded radio's reports in the slots that it sent in, which weigh so much together.
 	usual    DB
 	outcomes float64
-	// backOff keeps losses under their limit when the belief is too hopeful.
-	backOff DB
-	easedAt int64
-	probe   probe
-	belief  belief
+	// lossQueue is how many frames have been lost beyond the link's limit, and backOff what that takes from the forecast.
+	lossQueue float64
+	backOff   DB
+	easedAt   int64
+	probe     probe
+	belief    belief
 }
 
 type channelState struct {
@@ -85,6 +86,9 @@ func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
 
 // Limit gives the link other ladders, and says what its highest power adds to an SNR.
 func (a *Adapter) Limit(ladders *Ladders, topGain DB) {
+	if ladders.maxLoss != a.ladders.maxLoss {
+		a.lossQueue, a.backOff = 0, 0
+	}
 	a.ladders, a.topGain = ladders, topGain
 	a.redo()
 }
@@ -135,7 +139,8 @@ func (a *Adapter) track(slot int64, reported []DB, age int, expected []DB) *Ladd
 			expected[c] += a.correction(a.Reading(c))
 		}
 	}
-	if a.stale && a.backOff == 0 {
+	// With no loss to spare, trials are rarer. They cannot stop, or a packet radio would never be heard again.
+	if a.stale && (a.backOff == 0 || !a.sounded && float64(slot-a.informed) >= firstProbeTurns*a.turn) {
 		a.offerTrial(expected)
 	}
 	a.quietUntil = 0

@@ -71,6 +71,7 @@ func TestALinkWithNoSNRIsFoundByItsOutcomes(t *testing.T) {
 			ladder := p.Track(slot, []phy.DB{phy.NoSignal}, 0, p.expected[:])
 			rung := ladder.At(p.expected[0])
 			rate := &p.table[rung.Rate]
+			p.Granted(phy.Reading{SNR: phy.NoSignal}, rate, phy.NoSignal)
 			p.Settle(slot, []phy.DB{phy.NoSignal}, 0, phy.Frame{Slot: slot, Rate: rate, Reading: phy.Reading{SNR: phy.NoSignal}, SINR: phy.NoSignal, Delivered: rate.Delivery(truth)})
 			delivered += rate.Rate * phy.BitRate(rate.Delivery(truth)) / 3000
 		}

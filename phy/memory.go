@@ -24,6 +24,7 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.mistrust", &a.mistrust)
 	keepNumber(keep, "adapter.usual", &a.usual)
 	keepNumber(keep, "adapter.outcomes", &a.outcomes)
+	keepNumber(keep, "adapter.loss_queue", &a.lossQueue)
 	keepNumber(keep, "adapter.back_off", &a.backOff)
 	keepNumber(keep, "adapter.eased_at", &a.easedAt)
 	keepNumber(keep, "adapter.probe_starts", &a.probe.starts)

@@ -33,9 +33,7 @@ func (f *Frame) arrived() bool { return f.Delivered >= 1.0/2 }
 
 func (a *Adapter) settle(f *Frame) {
 	if limit := a.ladders.maxLoss; limit > 0 {
-		a.easedAt = a.now
-		a.redo()
-		a.backOff = min(max(a.backOff+DB(backOffStep*DB(1-f.Delivered-float64(lossAim*limit))), 0), mostSpread)
+		a.bookLoss(1 - f.Delivered)
 	}
 	a.heard = a.heard || f.Delivered > 0
 	a.followProbe(f)
@@ -95,9 +93,18 @@ func (a *Adapter) correction(r Reading) DB {
 	return DB(float64(mean[perHeight]*height) + float64(mean[perTrend]*trend))
 }
 
+// bookLoss keeps a link's losses within their limit, by backing off as far as they are over it.
+func (a *Adapter) bookLoss(lost float64) {
+	a.lossQueue, a.easedAt = min(a.lossQueue+lost-float64(lossAim*a.ladders.maxLoss), float64(mostSpread/backOffStep)), a.now
+	if backOff := backOffStep * DB(max(a.lossQueue, 0)); backOff != a.backOff {
+		a.backOff = backOff
+		a.redo()
+	}
+}
+
 // easeBackOff counts every staleTurns without an outcome as a frame that arrived, or a link that had backed off to silence would stay there.
 func (a *Adapter) easeBackOff() {
 	if float64(a.now-a.easedAt) >= staleTurns*a.turn {
-		a.backOff, a.easedAt = max(a.backOff-DB(backOffStep*DB(lossAim*a.ladders.maxLoss)), 0), a.now
+		a.bookLoss(0)
 	}
 }

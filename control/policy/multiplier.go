@@ -152,7 +152,8 @@ func (m *multiplier) update(p *prices, slot *control.Slot) {
 	if !m.isCap {
 		waived := float64((state.Waived - m.waived) * m.perSlot)
 		m.waived, m.running = state.Waived, m.running+slots-waived
-		excess, slots = excess-waived, clamp(slots-waived, 0, slots)
+		// As in the result, what the floor is ahead by is used up before anything is waived.
+		excess, slots = excess-clamp(m.queue+excess, 0, waived), clamp(slots-waived, 0, slots)
 	}
 	if m.suspended {
 		m.favour(p, slots, excess)

@@ -293,8 +293,8 @@ func (p *prices) recount() {
 	for i := range p.multipliers {
 		m := &p.multipliers[i]
 		if !m.isCap {
-			// A floor whose price can rise no further is not being kept, so nothing need yield to it.
-			if m.level < topExponent {
+			// Nothing need yield to a floor that cannot be kept.
+			if m.level < topExponent && !m.suspended {
 				claimed -= min(0, float64(m.price/m.perSlot*m.allowance))
 			}
 			continue

@@ -1,11 +1,13 @@
 package policy_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
 	"hilctl/control"
 	"hilctl/control/policy"
+	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
 )
 
@@ -120,4 +122,52 @@ func TestAFloorJustWithinReachIsKept(t *testing.T) {
 			t.Errorf("%v are not met", r.unmet())
 		}
 	}
+}
+
+// beside returns a testbed of two bulk links and a third with the given keys.
+func beside(keys string) *testbed.Testbed {
+	return bed("met-dead", "{name: sensor, min_rate: 20kbps, sim: {snr: -40dB, traffic: {kind: constant, rate: 40kbps}}}",
+		"{name: a, "+keys+"}\n  - {name: b, sim: {snr: 20dB, reports: heard}}")
+}
+
+func TestIdleMomentsDoNotPayForAnOutage(t *testing.T) {
+	for _, traffic := range []string{"poisson, rate: 100kbps", "bursty, rate: 400kbps, on: 100ms, off: 300ms", "constant, rate: 100kbps"} {
+		keys := "min_rate: 90kbps, sim: {snr: 20dB, traffic: {kind: " + traffic + "}"
+		healthy := logRun(beside(keys+"}"), policy.Default, 20_000, 1)
+		r := logRun(beside(keys+", shifts: [{at: 10000, by: -60dB}, {at: 17000, by: 60dB}]}"), policy.Default, 20_000, 1)
+		if healthy.unmet() != nil || r.unmet() == nil {
+			t.Errorf("%s: %+v, and with an outage %+v", traffic, healthy.Promises, r.Promises)
+		}
+	}
+}
+
+func TestALimitOnLossesDoesNotProlongAFade(t *testing.T) {
+	for _, from := range []int64{200, 3000} {
+		keys := fmt.Sprintf("max_loss: 1%%, sim: {snr: 25dB, reports: heard, shifts: [{at: %d, by: -60dB}, {at: %d, by: 60dB}]}", from, from+50)
+		r := logRun(beside(keys), policy.Default, 20_000, 1)
+		atMost(t, "the longest gap", float64(r.longestGap(0)), 300)
+		atMost(t, "the loss", r.loss(0), 0.01)
+	}
+}
+
+func TestAFloorThatCannotBeKeptLeavesOthersTheirTurns(t *testing.T) {
+	r := logRun(beside("min_rate: 1Mbps, sim: {snr: -40dB, reports: heard}"), policy.Default, 20_000, 1)
+	r.log = slices.DeleteFunc(r.log, func(o control.Outcome) bool { return o.Slot < 3000 })
+	for i, grants := 1, r.of(1); i < len(grants); i++ {
+		if gap := grants[i].Slot - grants[i-1].Slot; gap > 60 {
+			t.Fatalf("a healthy link waits %d slots", gap)
+		}
+	}
+}
+
+func TestAGapAndADelayAreKeptSideBySide(t *testing.T) {
+	r := logRun(beside("max_gap: 50ms, sim: {snr: 8dB, fading: rayleigh, reports: heard}}\n"+
+		"  - {name: c, max_delay: 50ms, sim: {snr: 25dB, reports: heard, traffic: {kind: constant, rate: 20kbps}}"), policy.Default, 10_000, 1)
+	atMost(t, "the longest gap", float64(r.longestGap(0)), 5)
+	atMost(t, "the p99 delay in slots", float64(r.queue(1).P99Delay/r.Problem.Slot), 5)
+}
+
+func TestAPingOnAPacketRadioIsNotUsedAsAProbe(t *testing.T) {
+	r := logRun(beside("max_avg_power: 1mW, sim: {snr: 18dB, reports: heard, traffic: {kind: poisson, rate: 400bps, packet: 100B}}"), policy.Default, 60_000, 1)
+	atMost(t, "the loss", r.loss(0), 0.02)
 }

@@ -85,7 +85,8 @@ type deadline struct {
 type rank uint8
 
 const (
-	promised rank = iota
+	ownGap rank = iota
+	ownDelay
 	sparse
 	usual
 )
@@ -167,14 +168,14 @@ func (p *prices) serveDue(slot *control.Slot) {
 		}
 		stillListed = append(stillListed, i)
 		if d, usable := p.choosePower(slot, i); l.maxGap > 0 && d.power >= 0 {
-			w.add(d, p.slotsLeft(l), promised)
+			w.add(d, p.slotsLeft(l), ownGap)
 		} else if usable {
 			w.add(d, p.slotsLeft(l), usual)
 		}
 	}
 	w.listed = stillListed
 	slices.SortFunc(w.due, func(a, b deadline) int {
-		return cmp.Or(cmp.Compare(max(a.slots, 0), max(b.slots, 0)), cmp.Compare(a.rank, b.rank), cmp.Compare(a.slots, b.slots), a.link-b.link)
+		return cmp.Or(cmp.Compare(int(max(a.slots, 0)), int(max(b.slots, 0))), cmp.Compare(a.rank, b.rank), cmp.Compare(a.slots, b.slots), a.link-b.link)
 	})
 	// A link must go now if it, or any behind it, would otherwise be late.
 	pressed := 0
@@ -214,10 +215,10 @@ func (p *prices) weighQueue(slot *control.Slot, q control.Queue) {
 		price.Rate *= lateWeight
 		p.alter(slot, q.Link, price, slot.Barred(q.Link))
 	case l.maxDelay > 0 && left < 1:
-		p.waits.add(d, left, promised)
+		p.waits.add(d, left, ownDelay)
 	case l.credit >= 1 && (light || q.Waited == 0 && l.waitingSince >= p.now-int64(p.stripes) && l.credit == sparseBurst):
 		p.waits.add(d, 0, sparse)
-	case light && waited+1 < p.waits.fillSlots && price.Duty <= 0:
+	case light && (waited+1 < p.waits.fillSlots || l.maxDelay > 0) && price.Duty <= 0:
 		// It may still have a slot that nobody else wants.
 		price.Rate /= precedence
 		p.alter(slot, q.Link, price, slot.Barred(q.Link))
@@ -233,7 +234,7 @@ func (p *prices) choosePower(slot *control.Slot, i int) (d deadline, usable bool
 	if !(state.Demand > 0) {
 		return d, false
 	}
-	snr, surest, most := slices.Max(state.SNR), 0.0, math.Inf(-1)
+	snr, surest, most := slices.Max(state.SNR)-probeOf(state), 0.0, math.Inf(-1)
 	for power := len(p.milliwatts) - 1; power >= 0; power-- {
 		if barred.Has(power) {
 			continue
@@ -253,6 +254,14 @@ func (p *prices) choosePower(slot *control.Slot, i int) (d deadline, usable bool
 		}
 	}
 	return d, surest >= phy.Usable
+}
+
+// probeOf is the optimism that a grant which must not fail leaves out. A stale link's is a trial, without which it would get no grant at all.
+func probeOf(link *control.LinkState) phy.DB {
+	if link.Stale {
+		return 0
+	}
+	return link.Optimism
 }
 
 func (p *prices) alter(slot *control.Slot, i int, price control.Price, barred control.PowerSet) {

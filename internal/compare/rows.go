@@ -33,6 +33,7 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 			r.Unbudgeted = append(r.Unbudgeted, unbudgeted[i].row(r.Promises, best.runs))
 		}
 	}
+	r.Notes = append(r.Notes, result.ZeroScore(p, entries[0].runs[0].Score, entries[0].runs[0].Links)...)
 	if p.Medium.Concurrent {
 		r.Notes = append(r.Notes, "The peers' schedulers know nothing of interference, so they send one link a slot.")
 	}

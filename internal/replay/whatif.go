@@ -1,10 +1,12 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"hilctl/control"
@@ -23,16 +25,40 @@ func (t tap) Start(time.Duration, *rand.Rand) (func() phy.DB, error) {
 	return func() phy.DB { return *t.snr }, nil
 }
 
+// blindness finds links whose channel a record cannot tell: they delivered, and their radio gave no SNR.
+type blindness struct{ measured, delivered []bool }
+
+func newBlindness(p *control.Problem) blindness {
+	return blindness{make([]bool, len(p.Links)), make([]bool, len(p.Links))}
+}
+
+func (b blindness) take(t *control.Turn) {
+	for i, report := range t.Reports {
+		b.measured[i], b.delivered[i] = b.measured[i] || report.Present && slices.Max(report.SNR) > phy.NoSignal, b.delivered[i] || report.DeliveredBits > 0
+	}
+}
+
+func (b blindness) err(p *control.Problem) error {
+	for i, link := range p.Links {
+		if b.delivered[i] && !b.measured[i] {
+			return fmt.Errorf("the radio of link %q gave no SNR, so the record cannot say what other grants would have met: describe the channel in the testbed's sim, and use that", link.Name)
+		}
+	}
+	return nil
+}
+
 // Sample returns the recorded channel, and how many slots that is. Of a record
 // with more than most, it takes so many at random. A link that did not report has no signal.
 func Sample(from *record.Reader, most int64, seed uint64) (samples *optimum.Samples, slots int64, notes []string, err error) {
 	var kept [][]phy.DB
-	random := rand.New(rand.NewPCG(seed, 0))
+	random, blind := rand.New(rand.NewPCG(seed, 0)), newBlindness(from.Testbed.Problem)
 	err = from.Each(func(e *record.Entry) error {
 		if e.Kind != record.KindTurn || e.Turn.Kind == control.Closing {
 			return nil
 		}
-		if slots++; slots <= most {
+		blind.take(e.Turn)
+		slots++
+		if slots <= most {
 			kept = append(kept, flatten(nil, e.Turn))
 		} else if i := random.Int64N(slots); i < most {
 			flatten(kept[i], e.Turn)
@@ -49,7 +75,7 @@ func Sample(from *record.Reader, most int64, seed uint64) (samples *optimum.Samp
 	if slots > most {
 		notes = append(notes, fmt.Sprintf("It is of %d slots drawn from the record's %d: raise --slots to take more.", most, slots))
 	}
-	return samples, int64(len(kept)), notes, err
+	return samples, int64(len(kept)), notes, cmp.Or(err, blind.err(from.Testbed.Problem))
 }
 
 func flatten(snr []phy.DB, t *control.Turn) []phy.DB {
@@ -73,6 +99,7 @@ func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Opti
 		return nil, err
 	}
 	var recorded *control.Turn
+	blind := newBlindness(p)
 	f, rates := follower{name: name, options: o}, make([]phy.BitRate, len(p.Links))
 	err = f.start(from.Testbed, radios, func(t *control.Turn) {
 		if t.Kind != control.Closing {
@@ -89,6 +116,7 @@ func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Opti
 			}
 			return ctx.Err()
 		}
+		blind.take(recorded)
 		for i, report := range recorded.Reports {
 			rates[i] += phy.BitRate(report.DeliveredBits / p.Slot.Seconds())
 		}
@@ -98,7 +126,7 @@ func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Opti
 		flatten(snr, recorded)
 		return f.loop.Step()
 	})
-	if err != nil {
+	if err := cmp.Or(err, blind.err(p)); err != nil {
 		return nil, err
 	}
 	// A run that is over before it starts only collects the last receipts.

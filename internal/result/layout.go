@@ -60,6 +60,9 @@ func (r *Run) queueTable() string {
 	queued := slices.DeleteFunc(slices.Clone(r.Links), func(l Link) bool { return l.Queue == nil })
 	return tableOf(queued, []any{"QUEUE", "OFFERED", "DROPPED", "MEAN DELAY", "P99 DELAY"}, func(l Link) []any {
 		q := l.Queue
+		if q.MaxDelayMS == 0 {
+			return []any{l.Name, phy.BitRate(q.OfferedBPS), phy.BitRate(q.DroppedBPS), "nothing arrived"}
+		}
 		return []any{l.Name, phy.BitRate(q.OfferedBPS), phy.BitRate(q.DroppedBPS), fmt.Sprintf("%.1fms", q.MeanDelayMS), fmt.Sprintf("%.1fms", q.P99DelayMS)}
 	})
 }

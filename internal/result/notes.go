@@ -96,3 +96,17 @@ func NeverHeard(links []Link) string {
 	}
 	return fmt.Sprintf("Never heard: %s. No SNR was reported and no frame arrived, so nothing is known of the channel. Check the receiver, its antenna and its frequency.", some(names))
 }
+
+// ZeroScore explains a score that one silent link has made 0. It is empty for any other.
+func ZeroScore(p *control.Problem, score float64, usage []control.Usage) []string {
+	var names []string
+	for i, u := range usage {
+		if u.Rate == 0 {
+			names = append(names, p.Links[i].Name)
+		}
+	}
+	if score != 0 || len(names) == 0 || len(names) == len(usage) {
+		return nil
+	}
+	return []string{fmt.Sprintf("The score is 0 because nothing was delivered on %s. To score the other links, take that out of the testbed.", some(names))}
+}

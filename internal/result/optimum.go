@@ -53,7 +53,7 @@ func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []
 		Links: Links(p, found.Usage), Promises: []Priced{}, Shortfalls: shortfalls(t, found), Notes: append(notes, LeftOutNotes(p)...), LeftOut: LeftOut(p), problem: p,
 	}
 	if found.Feasible {
-		o.Score, o.Bound = Number(found.Score), Number(found.Bound)
+		o.Score, o.Bound, o.Notes = Number(found.Score), Number(found.Bound), append(o.Notes, ZeroScore(p, found.Score, found.Usage)...)
 	}
 	for i, price := range found.ShadowPrices {
 		promise := p.Promises[i]

@@ -17,6 +17,7 @@ import (
 	"hilctl/control/policy"
 	"hilctl/internal/emulate"
 	"hilctl/internal/record"
+	"hilctl/internal/replay"
 	"hilctl/internal/report"
 	"hilctl/internal/result"
 	"hilctl/internal/testbed"
@@ -160,6 +161,14 @@ func TestDelayIsKeptOverTheWire(t *testing.T) {
 	if d, delay := res.Links[3], res.Promises[3]; delay.State != control.Met || d.Queue.P99DelayMS > 80 || delay.Achieved < d.Queue.P99DelayMS-10 {
 		t.Error(res)
 	}
+	frozen := strings.NewReplacer("80ms", "2s", "{link: a, kind: reboot, at: 1h}", "{link: d, kind: freeze, at: 20s, for: 30s}").Replace(text)
+	if res := runToEnd(t, parse(frozen), Options{Virtual: true, Slots: 10_000}); res.Promises[3].State == control.Met {
+		t.Error("the bits that waited for the radio are late:", res)
+	}
+	// Each packet of a ping needs one grant, although the next poll may still show it.
+	ping := strings.Replace(text, "rate: 100kbps", "rate: 3200bps", 1)
+	d := runToEnd(t, parse(ping), Options{Virtual: true, Slots: 10_000}).Links[3]
+	testkit.Near(t, "the grants for each packet", d.Duty/(d.RateBPS/1600/100), 1, 0.1)
 }
 
 func TestDrawnTestbedsReplayAndAreReportedAsTheyRan(t *testing.T) {
@@ -181,6 +190,18 @@ func TestDrawnTestbedsReplayAndAreReportedAsTheyRan(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestARecordWithNoSNRIsNotTakenForADeadChannel(t *testing.T) {
+	o := recorded(t, Options{Virtual: true, Slots: 500})
+	runToEnd(t, parse(strings.Replace(testkit.Testbed, "fading: rayleigh, snr: 18dB", "snr: 18dB, reports: none", 1)), o)
+	first, second := testkit.Must(record.Open(o.Record.Path)), testkit.Must(record.Open(o.Record.Path))
+	defer first.Close()
+	defer second.Close()
+	_, _, _, err := replay.Sample(first, 1000, 1)
+	testkit.Mentions(t, err, `link "b" gave no SNR`)
+	_, err = replay.WhatIf(t.Context(), second, "round-robin", policy.Options{})
+	testkit.Mentions(t, err, `link "b" gave no SNR`)
 }
 
 func TestARecordOfEveryKindOfLinkReplaysFromItsCheckpoints(t *testing.T) {

@@ -52,6 +52,17 @@ func (f field) required(example string) field {
 	return f
 }
 
+const windowForm = "{limit: 1%, window: 1h}"
+
+// misplacedKeys holds the cures for keys that people put elsewhere than they belong, where the nearest spelling would mislead.
+var misplacedKeys = map[string]string{
+	"window":      "a window goes with its limit, like max_duty: " + windowForm,
+	"max_latency": "use max_delay, on a link",
+	"max_delay":   "it belongs to a link: put it beside the link's name",
+	"max_loss":    "it belongs to a link: put it beside the link's name",
+	"reports":     "it belongs in a link's sim",
+}
+
 // object reports whether the field is a mapping, and refuses any key but the given ones.
 func (f field) object(keys ...string) bool {
 	if !f.is(mapping) {
@@ -65,7 +76,9 @@ func (f field) object(keys ...string) bool {
 			continue
 		}
 		cure := spelling.Cure(p.key, keys)
-		if strings.Contains(p.key, ":") {
+		if known, misplaced := misplacedKeys[p.key]; misplaced {
+			cure = known
+		} else if strings.Contains(p.key, ":") {
 			cure = "put a space after the colon"
 		} else if p.value.kind == empty && p.key != "" && p.key[0] >= '0' && p.key[0] <= '9' {
 			cure = "a comma ends a value here, so write decimals with a point"

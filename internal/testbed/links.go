@@ -63,10 +63,20 @@ const longestTime = 1000 * time.Hour
 
 func (t *Testbed) readService(item field, link *control.Link) {
 	const leastLoss, mostLoss = 1e-6, 0.99
+	for _, key := range serviceKeys {
+		if f := item.key(key); f.is(mapping) {
+			f.fail("this takes no window, as only floors and caps do: give the limit alone")
+			return
+		}
+	}
 	link.MaxDelay, link.MaxLoss = item.key("max_delay").duration(t.Problem.Slot, longestTime), item.key("max_loss").share(leastLoss, mostLoss)
-	if gap := item.key("max_gap"); gap.is(scalar) && strings.EqualFold(gap.text(), "none") {
+	switch gap := item.key("max_gap"); {
+	case gap.is(scalar) && !strings.ContainsAny(gap.node.text, "0123456789"):
+		if !strings.EqualFold(strings.TrimSpace(gap.node.text), "none") {
+			gap.fail("%q is no time: write it like 200ms, or none for no limit", gap.node.text)
+		}
 		link.MaxGap = control.NoMaxGap
-	} else {
+	default:
 		link.MaxGap = gap.duration(t.Problem.Slot, longestTime)
 	}
 }

@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -94,8 +95,15 @@ func (t *Testbed) readLimit(f field, unit Unit, read func(limit field) control.P
 	t.addPromise(f, unit, promise)
 }
 
+// perTime matches limits like 1% per 1h and 1%/h, and no rate such as 1Mbit/s.
+var perTime = regexp.MustCompile(`[%Ww]\s*(/|per |in )|s (per|in) `)
+
 // readWindow takes apart a limit that may be written as {limit: 1%, window: 1h}.
 func (t *Testbed) readWindow(f field, unit Unit) (limit field, window time.Duration) {
+	if f.is(scalar) && perTime.MatchString(f.node.text) {
+		f.fail("%q seems to have a window: write it like %s", f.node.text, windowForm)
+		f.node = nil
+	}
 	if !f.is(mapping) {
 		return f, 0
 	}

@@ -31,8 +31,8 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 		ReportBias:  f.key("report_bias").decibels(-50, 50),
 		ReportNoise: f.key("report_noise").decibels(0, 50),
 		Traffic:     t.readTraffic(f.key("traffic")),
-		Reports:     readReports(f),
 	}}
+	s.link.Reports = readReports(f, s.link.ReportDelay)
 	switch {
 	case f.key("trace").present():
 		f.refuse("the trace already gives the SNR: remove one of the two", "snr", "markov")
@@ -50,13 +50,13 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 	return s
 }
 
-func readReports(f field) sim.Reports {
+func readReports(f field, delay int) sim.Reports {
 	kind := f.key("reports").choice("every-slot", "heard", "none")
 	if kind == "every-slot" || kind == "" {
 		return sim.EverySlot
 	}
-	if delay := f.key("report_delay"); delay.integer(0, sim.MaxReportDelay) > sim.MaxOutcomeDelay {
-		delay.fail("with reports: %s this holds back outcomes too, and the loop would give up on them: give 0 to %d", kind, sim.MaxOutcomeDelay)
+	if delay > sim.MaxOutcomeDelay {
+		f.key("report_delay").fail("with reports: %s this holds back outcomes too, and the loop would give up on them: give 0 to %d", kind, sim.MaxOutcomeDelay)
 	}
 	if kind == "none" {
 		return sim.NoReports

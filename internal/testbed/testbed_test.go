@@ -149,6 +149,10 @@ func TestWhatALinkAsksIsReadAndEdited(t *testing.T) {
 		"max_delay: 50ms":                      "give its sim some traffic",
 		"max_gap: 1ms":                         "give 10ms to",
 		"rates: [medium]":                      "links[1].rates[0]",
+		"max_duty: 1% per 1h":                  "window: 1h}",
+		"window: 1h":                           "goes with its limit",
+		"max_gap: off":                         "or none",
+		"max_loss: {limit: 1%}":                "takes no window",
 		"rates: []":                            "the list is empty",
 		"powers: [5dBm]":                       "not among the powers",
 	} {

@@ -39,7 +39,7 @@ func (a api) status(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (a api) edit(w http.ResponseWriter, r *http.Request) {
-	const maxBytes, example = 1 << 20, `send JSON like {"weights": {"a": 2}, "promises": {"a.min_rate": "1Mbps"}}`
+	const maxBytes, example = 1 << 20, `send JSON like {"weights": {"a": 2}, "promises": {"a.min_rate": "1Mbps", "b.max_duty": "{limit: 1%, window: 1h}"}}`
 	var edit testbed.Edit
 	body := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBytes))
 	body.DisallowUnknownFields()
