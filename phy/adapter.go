@@ -240,6 +240,9 @@ func (a *Adapter) forecast() {
 			a.due = min(a.due, a.informed+staleSlots)
 		}
 	}
+	if a.stale && !a.sounded {
+		a.optimism = 0 // so wide a belief learns from any grant
+	}
 	highest := DB(math.Inf(-1))
 	for c := range a.channels {
 		var mean, spread DB

@@ -46,7 +46,7 @@ func (a *Adapter) Granted(r Reading, rate *Rate, sinr DB) {
 		a.informed = a.now
 		a.redo()
 	}
-	if a.optimism == 0 || a.now < a.probe.starts {
+	if a.optimism == 0 || a.now < a.probe.starts || a.stale && !a.sounded {
 		return
 	}
 	sinr += slices.MaxFunc(a.channels, func(b, c channelState) int { return cmp.Compare(b.forecast, c.forecast) }).forecast

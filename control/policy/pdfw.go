@@ -69,7 +69,7 @@ func (a *pdfw) joinBars(slot *control.Slot) []control.PowerSet {
 func (a *pdfw) steadyShortQueues(slot *control.Slot, grants []control.Grant) {
 	for i, g := range grants {
 		if link := &slot.Links[g.Link]; link.Demand < a.prices.problem.Rates[g.Rate].Rate && slot.Budget.Used() > 0 {
-			grants[i].Rate = link.Ladder.RateFor(a.rules.SINR(g, link.SNR[g.Channel]-link.Optimism, grants), link.Demand)
+			grants[i].Rate = link.Ladder.RateFor(a.rules.SINR(g, link.SNR[g.Channel]-probeOf(link), grants), link.Demand)
 		}
 	}
 }

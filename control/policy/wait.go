@@ -13,6 +13,8 @@ import (
 const (
 	// turnsPerGap is how many of its own turns a link may wait, when its caps or its weight make those long.
 	turnsPerGap = 3
+	// earlyShare of a gap is kept in hand, in case the channel fails just at its end.
+	earlyShare = 1.0 / 16
 	// lateWeight is the factor on the price of bits that have missed their MaxDelay.
 	lateWeight = 4
 	// fillTime is how long a short queue may be held back to fill its slot.
@@ -144,9 +146,9 @@ func (p *prices) timeWait(i int, state *control.LinkState, slots, idle, turn flo
 	}
 }
 
-// slotsLeft is how long a link can still wait. It is called a little early, in case its channel fails just then.
+// slotsLeft is how long a link can still wait.
 func (p *prices) slotsLeft(l *link) float64 {
-	return float64(l.gap*(1-1.0/16)) - float64(p.now+1-l.waitingSince)
+	return float64(l.gap*(1-earlyShare)) - float64(p.now+1-l.waitingSince)
 }
 
 // nearlyDue reports whether a link could be late if it were not looked at until its next repricing, and all others were due with it.
@@ -216,7 +218,7 @@ func (p *prices) weighQueue(slot *control.Slot, q control.Queue) {
 		p.alter(slot, q.Link, price, slot.Barred(q.Link))
 	case l.maxDelay > 0 && left < 1:
 		p.waits.add(d, left, ownDelay)
-	case l.credit >= 1 && (light || q.Waited == 0 && l.waitingSince >= p.now-int64(p.stripes) && l.credit == sparseBurst):
+	case l.credit >= 1 && (light || q.Waited == 0):
 		p.waits.add(d, 0, sparse)
 	case light && (waited+1 < p.waits.fillSlots || l.maxDelay > 0) && price.Duty <= 0:
 		// It may still have a slot that nobody else wants.
