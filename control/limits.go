@@ -22,12 +22,12 @@ func (s PowerSet) Highest(powers int) int { return bits.Len64(uint64(s)&(1<<powe
 
 // cost is what a grant adds to a cap at most, for a term of the given sign.
 func cost(sign float64, per Price, rate phy.BitRate, milliwatts float64) float64 {
-	return sign * per.Of(Usage{Rate: rate, Power: phy.Milliwatt(milliwatts), Duty: 1})
+	return float64(sign * per.Of(Usage{Rate: rate, Power: phy.Milliwatt(milliwatts), Duty: 1}))
 }
 
 // allowance is what a cap with a window lets one stretch hold, in its unit times slots.
 func (p *Problem) allowance(promise *Promise, limit float64) float64 {
-	return promise.Sign() * limit * float64(promise.Window) / float64(p.Slot) * (1 + rounding)
+	return float64(promise.Sign() * limit * float64(promise.Window) / float64(p.Slot) * (1 + rounding))
 }
 
 // lowestRate returns the slowest rate that a link may use, or 0 if there is none.

@@ -54,7 +54,7 @@ func (l *Loop) openPledge(i int) {
 	if !promise.IsCap() {
 		// Until a floor's window has filled, the policy is told that its past was just kept.
 		for back := range int64(len(p.window.bins)) - 1 {
-			p.window.add(l.next-(back+1)*p.window.binSlots, p.limit*float64(p.window.binSlots))
+			p.window.add(l.next-(back+1)*p.window.binSlots, float64(p.limit*float64(p.window.binSlots)))
 		}
 	}
 }

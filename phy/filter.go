@@ -112,7 +112,7 @@ func (f *filter) absorb(e *evidence, s *statistics) (likelihood, peak float64) {
 		slope, curvature = (1-reaches)*perDB, reaches*(1-reaches)*perDB*perDB
 		if !e.delivered {
 			odds := likelihood / (1 - likelihood)
-			likelihood, slope = 1-likelihood, -slope*odds
+			likelihood, slope = 1-likelihood, float64(-slope*odds)
 			curvature = slope * (slope - float64((1-reaches-reaches)*perDB))
 		}
 	}

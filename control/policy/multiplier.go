@@ -8,27 +8,14 @@ import (
 )
 
 const (
-	// matureSlots is the age at which the steps stop shrinking. A run that is a
-	// year old follows a change as quickly as one of this age.
-	matureSlots = 40_000
-	// patience is the paper's V over the root of the horizon times the variance
-	// of a slot. More of it loses less to noise, and more to a slow start.
-	patience = 5.6
 	// repayment is how fast the level takes over what the queue adds to the price. Under 1, the two do not ring.
 	repayment = 0.75
-	// safety is how many deviations of its queue a promise stays ahead, and
-	// mostReserve the largest share of the run, or of a window, that may go unused for that.
-	safety, mostReserve = 2.5, 0.02
 	// cushionSlots is the width over which a price turns steep as its promise is about to break, and steepness the rise in the exponent over it.
 	cushionSlots, steepness = 60, 0.25
 	// windowSteepness is the rise for a floor whose window is about to fall short. Nearly every stretch must keep it.
 	windowSteepness = 2
 	// burstSlots is how much unused allowance can be saved up.
 	burstSlots = 900
-	// A long run is judged by its stretches more than by its mean. So past
-	// maturity V falls until the queue's deviation is steadyDeviation, or the
-	// exponent's is steepness. That keeps 5,000 slots within 2% of a promise.
-	steadyDeviation = 14
 	// topExponent keeps a price finite when its promise cannot be kept.
 	topExponent = 10
 	// capUnit is the unit of a cap's price, as a share of what its links' rates are worth.
@@ -77,16 +64,6 @@ type multiplier struct {
 	// A suspended floor is beyond the channel, and runs up no queue. It could be kept
 	// to the share reach, and lately has been to the share kept.
 	reach, kept float64
-}
-
-// spread measures how much a queue wanders.
-type spread struct {
-	// These add up until blockEnds: the slots in which the promise had a price, and its error and squared deviation in those.
-	slots, sum, squares float64
-	blockEnds           int64
-	// trend is the mean error. The variance is what a slot adds to the queue's,
-	// with the channel's memory and the price's own effect in it.
-	trend, variance float64
 }
 
 func newMultiplier(p *prices, index int) multiplier {
@@ -225,40 +202,6 @@ func stateOf(slot *control.Slot, promise int) *control.PromiseState {
 func (m *multiplier) favour(p *prices, slots, excess float64) {
 	m.kept += (float64(slots*(1-m.kept)) - excess) / (p.recentSlots(p.turn) + slots)
 	m.price = p.worth / float64(2*len(p.links)) * float64(len(m.promise.Terms)) / max(m.kept, mostReserve) * m.perSlot
-}
-
-// endBlock measures the queue's variance, and sets the step and the reserve to suit it.
-func (m *multiplier) endBlock(p *prices) {
-	if m.slots > 0 {
-		// A queue that is pulled back with the step 1/V settles at the variance of a slot times V/2.
-		weight := m.slots / (m.slots + float64(p.age/4))
-		m.variance += float64(weight * (float64(2*m.squares/m.slots*m.step) - m.variance))
-		m.trend += float64(weight * (m.sum/m.slots - m.trend))
-	}
-	m.slots, m.sum, m.squares, m.blockEnds = 0, 0, 0, p.now+blockSlots
-
-	// However even the channel, a queue rises and falls by a grant.
-	grant := m.grant * m.perSlot
-	variance := max(m.variance, grant/8, 1.0/4)
-	v := patience * math.Sqrt(min(p.age, m.windowSlots)*variance)
-	m.levelStep = 1 / v
-	if ages := float64(p.now) / matureSlots; ages > 1 {
-		steady := max(2*steadyDeviation*steadyDeviation/variance, variance/(2*steepness*steepness))
-		v = min(v, steady+v/(ages*ages))
-	}
-	deviation := max(math.Sqrt(variance*v/2), grant/2)
-	m.step, m.depth = 1/v, max(burstSlots, 2*m.dearest*m.perSlot)
-	switch {
-	case m.isCap && m.windowed:
-		m.reserve, m.depth = min(safety*deviation, mostReserve*m.windowSlots), max(m.depth, m.windowSlots)
-	case m.windowed:
-		m.reserve = grant + min(safety*deviation, m.windowSlots)
-	case m.isCap:
-		// What a cap holds back can still be spent later, so it may build its reserve faster than a floor.
-		m.reserve = max(float64(grant/2)+cushionSlots*min(1, p.age/burstSlots), min(float64(safety*deviation)+cushionSlots, (cushionSlots+float64(capUnit*p.age))/2, burstSlots/2))
-	default:
-		m.reserve = float64(grant/2) + min(safety*deviation, float64(cushionSlots/2)+float64(mostReserve*p.age), burstSlots/2)
-	}
 }
 
 // suspend sets a floor aside or takes it up again, with an empty queue either way.

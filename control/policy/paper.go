@@ -98,7 +98,8 @@ func (a *paper) Learn(booked []control.Booking) {
 		a.usage[b.Link] = b.Usage
 	}
 	eta := a.eta
-	if a.slots++; eta == 0 {
+	a.slots++
+	if eta == 0 {
 		eta = 1 / a.slots
 	}
 	for i, x := range a.usage {

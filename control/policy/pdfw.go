@@ -7,8 +7,8 @@ import (
 )
 
 // pdfw is the default policy. Averages and multipliers set the prices (prices.go,
-// multiplier.go), caps take away what they cannot pay for (gate.go), links that
-// have waited go first (wait.go), and the oracle does the rest. Two planners
+// multiplier.go, steps.go), caps take away what they cannot pay for (gate.go), links that
+// have waited go first (wait.go, deadlines.go), and the oracle does the rest. Two planners
 // look at the channel off the slot path, for what no price can tell.
 type pdfw struct {
 	prices *prices

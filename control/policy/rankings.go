@@ -59,7 +59,8 @@ func (r *roundRobin) metric(link int, _ float64) float64 { return 1 + r.mean[lin
 
 func (r *roundRobin) served(granted []float64) {
 	for i, rate := range granted {
-		if r.mean[i]++; rate > 0 {
+		r.mean[i]++
+		if rate > 0 {
 			r.mean[i] = 0
 		}
 	}

@@ -153,7 +153,8 @@ func Run(ctx context.Context, t *testbed.Testbed, o Options) (*Result, error) {
 		jobs.Go(func() (err error) {
 			defer o.Done()
 			var samples optimum.Samples
-			if err = sim.Truth(t.Problem, links, o.Slots, o.Seed+uint64(i), samples.Add); err == nil {
+			err = sim.Truth(t.Problem, links, o.Slots, o.Seed+uint64(i), samples.Add)
+			if err == nil {
 				optima[i], err = optimum.Solve(ctx, t.Problem, &samples, optimum.Options{})
 			}
 			return errors.Join(err, ctx.Err())

@@ -120,7 +120,8 @@ func TestACapStopsAtItsLeaseWhenTheStateCannotBeSaved(t *testing.T) {
 	r := testkit.Must(Prepare(t.Context(), parse(withWindow("{limit: 2%, window: 20s}")), Options{Slots: 80, Policy: "round-robin", State: filepath.Join(folder, "s"), Log: zap.New(core)}))
 	testkit.OK(t, os.RemoveAll(folder))
 	res, err := r.Run(context.Background())
-	if testkit.Mentions(t, err, "cannot save"); res.Links[1].Duty*80 > 5.001 || res.Links[0].Duty < 0.1 || logs.FilterMessageSnippet("fall silent").Len() != 1 {
+	testkit.Mentions(t, err, "cannot save")
+	if res.Links[1].Duty*80 > 5.001 || res.Links[0].Duty < 0.1 || logs.FilterMessageSnippet("fall silent").Len() != 1 {
 		t.Error(res, logs.All())
 	}
 }
@@ -137,7 +138,8 @@ func TestARadioThatStartsWithNoSNRKeepsItsPromises(t *testing.T) {
 	server, live, err := emulate.StartLive(parse(text), emulate.Options{UDPHost: "127.0.0.1"})
 	testkit.OK(t, err)
 	res := runToEnd(t, live, Options{Slots: 750})
-	if testkit.OK(t, server.Close()); res.Unmet() != nil && res.Timing.MissedSlots < 20 || res.Links[2].RateBPS == 0 || res.IdealReports {
+	testkit.OK(t, server.Close())
+	if res.Unmet() != nil && res.Timing.MissedSlots < 20 || res.Links[2].RateBPS == 0 || res.IdealReports {
 		t.Error(res)
 	}
 }
@@ -230,4 +232,15 @@ func TestStateOfVersion1KeepsItsPricesAndBiases(t *testing.T) {
 	if res := runToEnd(t, bed, Options{Virtual: true, Slots: 5000, State: path}); res.Links[0].Loss > 0.05 || res.Promises[2].Achieved < 0.68e6 {
 		t.Error(res)
 	}
+}
+
+func TestStateOfVersion2KeepsItsPricesAndWindows(t *testing.T) {
+	// This was saved after 20,000 slots of the same testbed, with the window nearly full.
+	saved := string(testkit.Must(os.ReadFile("testdata/v2.state.json")))
+	bed := parse(strings.Replace(withWindow("{limit: 1%, window: 10s}"), "snr: 24dB", "snr: 24dB, report_bias: 4dB", 1))
+	run := func(name string, slots int64) *result.Run {
+		return runToEnd(t, bed, Options{Virtual: true, Slots: slots, Policy: name, State: testkit.Write(t, t.TempDir(), "state.json", saved)})
+	}
+	testkit.Near(t, "the price", float64(run("pdfw", 1).Promises[0].Price)/0.03264, 1, 0.1)
+	testkit.Near(t, "the grants of a greedy policy in the next second, of 10 with an empty window", 100*run("round-robin", 100).Links[1].Duty, 1, 1)
 }

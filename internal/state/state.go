@@ -107,19 +107,19 @@ func (s *Snapshot) TotalSpent(promise int) float64 {
 	return s.caps[i].total
 }
 
-func (s *Snapshot) windows(leases map[int]float64) windows {
-	w := windows{At: now(), Caps: map[string]window{}}
+func (s *Snapshot) windows(leases map[int]float64) map[string]window {
+	caps := map[string]window{}
 	for _, part := range s.caps {
 		saved := window{Spent: [][2]float64{}, Lease: leases[part.promise]}
 		for _, spent := range s.spent[part.from:part.to] {
 			saved.Spent = append(saved.Spent, [2]float64{spent.Ago.Seconds(), spent.Amount})
 		}
-		w.Caps[s.Problem.Promises[part.promise].Name] = saved
+		caps[s.Problem.Promises[part.promise].Name] = saved
 	}
 	// A window has up to about this many parts, and the next snapshot must find room for them all.
 	const mostParts = 1026
 	s.spent = slices.Grow(s.spent[:0], mostParts*len(s.caps))
-	return w
+	return caps
 }
 
 func (s *Snapshot) numbers() map[string][]float64 {
@@ -145,12 +145,20 @@ func (f *File) time() string {
 	return "real"
 }
 
+// now stands still in virtual time, where one run follows another at once.
+func (f *File) now() moment {
+	if f.Virtual {
+		return moment{}
+	}
+	return now()
+}
+
 // Save replaces the file atomically. Leases holds, by promise, the most that may be spent before the next save.
 func (f *File) Save(s *Snapshot, leases map[int]float64) error {
 	c := contents{Version: version, Saved: time.Now().UTC().Truncate(time.Second), Of: subject(s.Problem, f.Policy), Numbers: s.numbers(), Windows: map[string]windows{}}
 	maps.Copy(c.Windows, f.windows)
 	if len(s.caps) > 0 {
-		c.Windows[f.time()] = s.windows(leases)
+		c.Windows[f.time()] = windows{f.now(), s.windows(leases)}
 	}
 	var data []byte
 	var err error
@@ -210,7 +218,8 @@ func (f *File) Restore(loop *control.Loop, p *control.Problem) (resumed bool, er
 	why, filled := c.read(data), false
 	if why == "" {
 		f.windows, why = c.Windows, c.differsFrom(subject(p, f.Policy))
-		f.restoreWindows(loop, p)
+		saved := f.windows[f.time()]
+		saved.restore(loop, p, f.now().since(saved.At))
 	} else {
 		filled = fillWindows(loop, p)
 	}
@@ -227,14 +236,6 @@ func (f *File) Restore(loop *control.Loop, p *control.Problem) (resumed bool, er
 		}
 		return false, &SetAside{aside, why, filled}
 	}
-}
-
-func (f *File) restoreWindows(loop *control.Loop, p *control.Problem) {
-	saved, elapsed := f.windows[f.time()], time.Duration(0)
-	if !f.Virtual {
-		elapsed = now().since(saved.At)
-	}
-	saved.restore(loop, p, elapsed)
 }
 
 // read brings the contents up to the present version, and returns what is wrong with them, or "".

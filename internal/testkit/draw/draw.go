@@ -77,7 +77,7 @@ func (d *drawing) table() string {
 }
 
 func (d *drawing) medium() string {
-	const mostInterfering = 8 // the optimum of more takes too long
+	const mostInterfering = 6 // the optimum of more takes too long
 	switch kind := d.IntN(5); {
 	case kind == 0 && d.links > 1:
 		d.senders = min(2+d.IntN(2), d.links)
