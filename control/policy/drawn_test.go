@@ -104,6 +104,9 @@ func (r *logged) audit(t *testing.T, pdfw bool) {
 			testkit.Near(t, "the longest gap", float64(r.Service[i].LongestGap/r.Problem.Slot), float64(r.longestGap(i)), 0)
 		}
 	}
+	if pdfw {
+		r.auditUsualGaps(t)
+	}
 	if pdfw && r.CutGrants > 0 && r.Problem.MaxGrants() == 1 && !slices.ContainsFunc(r.Problem.Promises, func(p control.Promise) bool { return p.IsCap() && p.Terms[0].Per.Rate != 0 }) {
 		t.Errorf("%d of pdfw's grants were barred ones", r.CutGrants)
 	}
@@ -174,5 +177,24 @@ func (r *logged) auditService(t *testing.T, fared control.ServiceResult) {
 	}
 	if fared.State == control.Met && !kept {
 		t.Errorf("%s.%s is met by its result %+v, and not by the air: %+v", link.Name, fared.Key, fared, r.queue(fared.Link))
+	}
+}
+
+// auditUsualGaps covers the links that always have data and a usable channel, and no reason for a slower pace.
+func (r *logged) auditUsualGaps(t *testing.T) {
+	t.Helper()
+	for i, link := range r.Problem.Links {
+		capped := slices.ContainsFunc(r.Problem.Promises, func(p control.Promise) bool {
+			return p.IsCap() && slices.ContainsFunc(p.Terms, func(term control.Term) bool { return term.Link == i })
+		})
+		_, steady := r.links[i].Channels[0].(sim.Constant)
+		utility, weight := link.Worth()
+		_, alpha := utility.(control.AlphaFair)
+		if capped || !steady || !alpha && utility != (control.Log{}) || weight < 1 || link.MaxGap != 0 || link.MaxLoss > 0 || r.links[i].Traffic != nil {
+			continue
+		}
+		if gap := r.longestGap(i); gap > r.Problem.UsualGap() {
+			t.Errorf("%s waits %d slots, of %d allowed", link.Name, gap, r.Problem.UsualGap())
+		}
 	}
 }
