@@ -36,7 +36,7 @@ func TestReferenceCases(t *testing.T) {
 			t.Parallel()
 			p, links, expected := reference(t, name)
 			s, found := run(policy.Default, p, links, referenceSlots), best(p, links, referenceSlots)
-			t.Logf("pdfw %.2f%%, worst miss %.2f%%; optimum %.3f%%", 100*s.Score/expected, 100*worstMiss(s), 100*found.Score/expected)
+			t.Logf("%s: pdfw %.2f%%, worst miss %.2f%%; optimum %.3f%%", name, 100*s.Score/expected, 100*worstMiss(s), 100*found.Score/expected)
 			if s.Score < want.share*expected || worstMiss(s) > want.miss {
 				t.Errorf("want %+v", want)
 			}

@@ -113,6 +113,7 @@ func TestTheMostLinksLoad(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(testkit.Must(os.ReadFile("testdata/v1.yaml")))
 	f.Add([]byte(testkit.Testbed))
+	f.Add([]byte(with("max_duty: 20%", "max_duty: {limit: 20%, window: 1s}\n    max_gap: none\n    max_loss: 5%\n    rates: [slow]\n    powers: [10dBm]", "24dB", "24dB, reports: heard")))
 	f.Add([]byte("version: 1\nslot: &s 1ms\nbudget: *s\nrates: {table: lora, bandwidth: 125kHz}\npowers: 0dBm\nlinks:\n- name: |-\n   a\n  sim: {<<: {snr: !!str 1dB}}"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		// The fuzzer must not make the loader read this machine's files.

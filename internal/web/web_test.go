@@ -98,8 +98,11 @@ func TestRoutesAndTheirGuards(t *testing.T) {
 }
 
 func TestMetricsAreWellFormed(t *testing.T) {
-	url, _, _ := serve(t, runner.Options{}, true)
+	url, r, _ := serve(t, runner.Options{}, true)
+	testkit.OK(t, r.Edit(testbed.Edit{Promises: map[string]*string{"b.max_duty": new("{limit: 20%, window: 2s}"), "c.max_gap": new("50ms")}}))
 	_, text := ask("GET", url+"metrics", "")
+	testkit.Contains(t, text, `hilctl_promise_window_seconds{promise="b.max_duty"} 2`, `hilctl_promise_worst_window{promise="b.max_duty"`,
+		`hilctl_promise_limit{promise="c.max_gap",unit="ms"} 50`, `hilctl_link_loss_ratio{link="c"} 0`, "hilctl_link_longest_gap_seconds", "hilctl_fairness_ratio")
 	if problems := testkit.Must(promlint.New(strings.NewReader(text)).Lint()); len(problems) > 0 {
 		t.Error(problems)
 	}

@@ -57,7 +57,6 @@ function fillTotals(s) {
     ["Short of the best possible by", gap === null ? `unknown: ${s.certificate?.why_not ?? "too few slots have run"}` : `at most ${(100 * gap).toFixed(2)}%`],
     ["Promises met", [`${met} of ${s.promises.length}`, met === s.promises.length]],
     [`Slots of ${short(s.slot_us / 1000)} ms`, s.slots.toLocaleString("en")],
-    ["Fairness", amount(s.fairness, "")],
     ["Missed slots", s.timing.missed_slots.toLocaleString("en")],
   ];
   if (s.cell) totals.push([`Cell ${s.cell.name} of ${s.cell.site}`, [s.cell.connected ? "connected" : "cut off", s.cell.connected]]);
@@ -71,7 +70,7 @@ export function fillTables(s) {
     l.name, l.weight, amount(l.rate_bps, "bps"), amount(l.power_mw, "mW"), amount(l.duty, "share"),
     amount(l.loss, "share"), amount(l.longest_gap_ms, "ms"), l.p99_delay_ms ? amount(l.p99_delay_ms, "ms") : "",
   ]));
-  byId("notes").replaceChildren(...s.notes.map((note) => show(make("p"), note)));
+  byId("notes").replaceChildren(...[`Fairness by Jain's index: ${amount(s.fairness, "")}`, ...s.notes].map((note) => show(make("p"), note)));
   fill("promises", ["Promise", "Limit", "Achieved", "State"], s.promises.map((p) => [
     p.name, `${p.at_least ? "≥" : "≤"} ${amount(p.limit, p.unit)}${p.window_s ? ` in any ${amount(p.window_s, "s")}` : ""}`,
     amount(p.achieved, p.unit) + (p.worst_window === undefined ? "" : `, at worst ${amount(p.worst_window, p.unit)}`),
