@@ -44,7 +44,7 @@ func NewChange(from, to *Problem, policy Policy) (*Change, error) {
 	for _, promise := range to.Promises {
 		i, known := places[promise.Name]
 		c.namesake = append(c.namesake, -1)
-		if known && promise.hasHardWindow() && from.Promises[i].hasHardWindow() {
+		if known && promise.HasHardWindow() && from.Promises[i].HasHardWindow() {
 			c.namesake[len(c.namesake)-1] = i
 		}
 		if !known || promise.AtLeast != from.Promises[i].AtLeast || !slices.Equal(promise.Terms, from.Promises[i].Terms) {

@@ -113,7 +113,7 @@ func (l *Loop) costOf(s share, g Grant) float64 {
 }
 
 func (l *Loop) allows(g Grant) bool {
-	if l.limits.barred[g.Link].Has(g.Power) || l.problem.Links[g.Link].BarredRates&(1<<g.Rate) != 0 {
+	if l.limits.barred[g.Link].Has(g.Power) || !l.problem.Links[g.Link].AllowsRate(g.Rate) {
 		return false
 	}
 	for _, s := range l.limits.shares[g.Link] {
@@ -146,11 +146,12 @@ func (l *Loop) cutDown(asked Grant) (best Grant, ok bool) {
 func (l *Loop) spend(g Grant) {
 	for _, s := range l.limits.shares[g.Link] {
 		if p := &l.pledges[s.promise]; s.isCap {
-			p.window.add(l.turn.Slot, l.costOf(s, g))
+			amount := l.costOf(s, g)
+			p.window.add(l.turn.Slot, amount)
 			if p.longer != nil {
-				p.longer.add(l.turn.Slot, l.costOf(s, g))
+				p.longer.add(l.turn.Slot, amount)
 			}
-			p.spent, p.charged = p.spent+l.costOf(s, g), true
+			p.spent, p.charged = p.spent+amount, true
 		}
 	}
 }

@@ -14,6 +14,18 @@ type Spread struct {
 // bucketBits gives 64 buckets to each doubling.
 const bucketBits = 6
 
+// bucketOf returns a value's bucket, with 2^precision of them to each doubling.
+func bucketOf(value int64, precision int) int {
+	shift := max(0, bits.Len64(uint64(value))-precision-1)
+	return shift<<precision + int(value>>shift)
+}
+
+// spanOf returns a bucket's lowest value, and how many values it holds.
+func spanOf(bucket, precision int) (low, width int64) {
+	shift := max(0, bucket>>precision-1)
+	return int64(bucket-shift<<precision) << shift, 1 << shift
+}
+
 // histogram counts durations in fixed memory, however long the run.
 type histogram struct {
 	counts [(64 - bucketBits) << bucketBits]int64
@@ -23,8 +35,7 @@ type histogram struct {
 
 func (h *histogram) add(d time.Duration) {
 	d = max(d, 0)
-	shift := max(0, bits.Len64(uint64(d))-bucketBits-1)
-	h.counts[shift<<bucketBits+int(d>>shift)]++
+	h.counts[bucketOf(int64(d), bucketBits)]++
 	h.total++
 	h.max = max(h.max, d)
 }
@@ -33,9 +44,8 @@ func (h *histogram) quantile(q float64) time.Duration {
 	rank := int64(math.Ceil(q * float64(h.total)))
 	for bucket := range h.counts {
 		if rank -= h.counts[bucket]; rank <= 0 {
-			shift := max(0, bucket>>bucketBits-1)
-			low := time.Duration(bucket-shift<<bucketBits) << shift
-			return min(h.max, low+(1<<shift)/2)
+			low, width := spanOf(bucket, bucketBits)
+			return min(h.max, time.Duration(low+width/2))
 		}
 	}
 	return h.max

@@ -20,6 +20,14 @@ func (s PowerSet) Has(power int) bool { return s&(1<<(power%MaxPowers)) != 0 }
 // Highest returns the highest of the first so many powers that is in the set, or -1.
 func (s PowerSet) Highest(powers int) int { return bits.Len64(uint64(s)&(1<<powers-1)) - 1 }
 
+// Nearest returns the highest power in the set up to the one wanted, or else its lowest, or else the last of so many.
+func (s PowerSet) Nearest(wanted, powers int) int {
+	if power := s.Highest(wanted + 1); power >= 0 {
+		return power
+	}
+	return min(bits.TrailingZeros32(uint32(s)), powers-1)
+}
+
 // cost is what a grant adds to a cap at most, for a term of the given sign.
 func cost(sign float64, per Price, rate phy.BitRate, milliwatts float64) float64 {
 	return float64(sign * per.Of(Usage{Rate: rate, Power: phy.Milliwatt(milliwatts), Duty: 1}))
@@ -30,10 +38,13 @@ func (p *Problem) allowance(promise *Promise, limit float64) float64 {
 	return float64(promise.Sign() * limit * float64(promise.Window) / float64(p.Slot) * (1 + rounding))
 }
 
+// AllowsRate reports whether the link may use an entry of the problem's rate table.
+func (l *Link) AllowsRate(rate int) bool { return l.BarredRates&(1<<rate) == 0 }
+
 // lowestRate returns the slowest rate that a link may use, or 0 if there is none.
 func (p *Problem) lowestRate(link int) (lowest phy.BitRate) {
 	for i, r := range p.Rates {
-		if p.Links[link].BarredRates&(1<<i) == 0 && (lowest == 0 || r.Rate < lowest) {
+		if p.Links[link].AllowsRate(i) && (lowest == 0 || r.Rate < lowest) {
 			lowest = r.Rate
 		}
 	}

@@ -101,7 +101,8 @@ func (p Promise) KeptBySilence() bool { return p.Sign()*p.Limit >= 0 }
 // IsCap reports whether silence keeps the promise, and all use counts against it.
 func (p Promise) IsCap() bool { return p.KeptBySilence() && p.allTermsHave(p.Sign()) }
 
-func (p *Promise) hasHardWindow() bool { return p.Window > 0 && p.IsCap() }
+// HasHardWindow reports whether it is a cap with a window, which the loop enforces whatever the policy asks.
+func (p Promise) HasHardWindow() bool { return p.Window > 0 && p.IsCap() }
 
 func (p *Promise) allTermsHave(sign float64) bool {
 	for _, term := range p.Terms {

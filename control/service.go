@@ -1,9 +1,6 @@
 package control
 
-import (
-	"math/bits"
-	"time"
-)
+import "time"
 
 // OnTime is the share of a link's bits that MaxDelay covers, and of the
 // stretches that must keep a floor with a window.
@@ -59,8 +56,7 @@ type delayTally struct {
 }
 
 func (d *delayTally) deliver(slots int64, count float64) {
-	shift := max(0, bits.Len64(uint64(slots))-delayBits-1)
-	d.bits[min(shift<<delayBits+int(slots>>shift), len(d.bits)-1)] += count
+	d.bits[min(bucketOf(slots, delayBits), len(d.bits)-1)] += count
 	d.total += count
 	if slots > d.limit {
 		d.late += count
@@ -76,8 +72,8 @@ func (d *delayTally) p99(never int64) int64 {
 	for bucket, count := range d.bits {
 		left -= count
 		if left <= 0 {
-			shift := max(0, bucket>>delayBits-1)
-			return min(int64(bucket-shift<<delayBits+1)<<shift-1, never)
+			low, width := spanOf(bucket, delayBits)
+			return min(low+width-1, never)
 		}
 	}
 	return never

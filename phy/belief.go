@@ -64,9 +64,7 @@ func (b *belief) reset(slot int64, turn, guess float64, variances vector) {
 	variances[fade] = b.first[fadeVariance]
 	for c := range b.channels {
 		b.channels[c] = channelBelief{filter: filter{mean: vector{level: guess}}, slot: slot}
-		for i, variance := range variances {
-			b.channels[c].filter.covariance[i][i] = variance
-		}
+		b.channels[c].filter.reopen(&variances)
 	}
 	b.study(0)
 }

@@ -32,7 +32,7 @@ func (a *Adapter) Learn(r Reading, rate *Rate, sinr DB, delivered float64) {
 func (f *Frame) arrived() bool { return f.Delivered >= 1.0/2 }
 
 func (a *Adapter) settle(f *Frame) {
-	if limit := a.ladders.maxLoss; limit > 0 {
+	if a.ladders.maxLoss > 0 {
 		a.bookLoss(1 - f.Delivered)
 	}
 	a.heard = a.heard || f.Delivered > 0

@@ -46,7 +46,7 @@ func newCompareCommand() *cobra.Command {
 		o.Seeds, o.Done = int(seeds), func() { done.Add(1) }
 		c := newConsole(cmd)
 		c.warnOf(t)
-		stop := c.showProgress("runs", compare.Jobs(t, o), done.Load, 10*time.Second)
+		stop := c.showProgress("runs", compare.Jobs(o), done.Load, 10*time.Second)
 		res, err := compare.Run(cmd.Context(), t, o)
 		if stop(); err != nil {
 			return failed(err)

@@ -104,7 +104,7 @@ func (t *tables) blindBound(slot *control.Slot, prices []control.Price) float64 
 func (t *tables) start(slot *control.Slot, prices []control.Price, out *control.Decision) bool {
 	out.Grants, out.Value, out.Stop = out.Grants[:0], 0, control.OutOfBudget
 	for _, g := range t.problem.Fallback {
-		if slot.Links[g.Link].Demand > 0 && !slot.Barred(g.Link).Has(g.Power) && t.problem.Links[g.Link].BarredRates&(1<<g.Rate) == 0 {
+		if slot.Links[g.Link].Demand > 0 && !slot.Barred(g.Link).Has(g.Power) && t.problem.Links[g.Link].AllowsRate(g.Rate) {
 			out.Grants = append(out.Grants, g)
 		}
 	}

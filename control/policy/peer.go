@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"math/bits"
 	"slices"
 	"strings"
 
@@ -97,11 +96,7 @@ func fixedPowers(p *control.Problem, setting string) (powers []int, err error) {
 		if power < 0 {
 			return nil, fmt.Errorf("power=%s is not among the powers: use one of %v", setting, p.Powers)
 		}
-		power = (^barred).Highest(power + 1)
-		if power < 0 {
-			power = min(bits.TrailingZeros32(uint32(^barred)), len(p.Powers)-1)
-		}
-		powers = append(powers, power)
+		powers = append(powers, (^barred).Nearest(power, len(p.Powers)))
 	}
 	return powers, nil
 }
@@ -112,7 +107,7 @@ func (a *peerPolicy) rate(link int, snr phy.DB) (index int, bitsPerSecond float6
 	snr += a.problem.Gain(a.powers[link]) + a.offsets[link] + rounding
 	index = -1
 	for i := range a.problem.Rates {
-		if r := &a.problem.Rates[i]; snr >= r.SNR && float64(r.Rate) > bitsPerSecond && a.problem.Links[link].BarredRates&(1<<i) == 0 {
+		if r := &a.problem.Rates[i]; snr >= r.SNR && float64(r.Rate) > bitsPerSecond && a.problem.Links[link].AllowsRate(i) {
 			index, bitsPerSecond = i, float64(r.Rate)
 		}
 	}

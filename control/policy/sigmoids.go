@@ -57,7 +57,7 @@ func (s *sigmoidPlanner) observe(slot *control.Slot) {
 	}
 	row := s.filled
 	if row == s.room {
-		row = int(s.random.Uint64() % uint64(min(s.seen, int(matureSlots)/2)))
+		row = int(s.random.Uint64() % uint64(min(s.seen, matureSlots/2)))
 	}
 	if row < s.room {
 		s.store(row, slot)

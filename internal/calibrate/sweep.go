@@ -82,7 +82,7 @@ func (s *Sweep) Decide(slot *control.Slot, out *control.Decision) {
 				}
 				for rate := range s.rates {
 					r := &s.rates[rate]
-					if cost := (1 + r.tries) * (1 + math.Abs(float64(snr+s.problem.Gain(power)-r.aim-dither))); cost < least && s.problem.Links[link].BarredRates&(1<<rate) == 0 {
+					if cost := (1 + r.tries) * (1 + math.Abs(float64(snr+s.problem.Gain(power)-r.aim-dither))); cost < least && s.problem.Links[link].AllowsRate(rate) {
 						least, out.Grants = cost, append(out.Grants[:0], control.Grant{Link: link, Channel: channel, Rate: rate, Power: power})
 					}
 				}
@@ -109,7 +109,7 @@ func (s *Sweep) Learn(booked []control.Booking) {
 // Adapt implements control.SelfAdapting.
 func (s *Sweep) Adapt(o control.Outcome) {
 	if o.SNR == phy.NoSignal {
-		return // the grant was there to bring a first SNR
+		return // without an SNR the outcome has no place on a curve
 	}
 	r, sinr := &s.rates[o.Rate], o.SNR+s.problem.Gain(o.Power)
 	b := &r.bins[min(max(int(math.Floor(float64(sinr+reach)*binsPerDB)), 0), len(r.bins)-1)]

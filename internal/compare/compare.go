@@ -126,7 +126,7 @@ type entry struct {
 func hasFixedPower(name string) bool { return policy.CheckSetting(name, "power", "0dBm") == nil }
 
 // Jobs returns how many times a comparison calls Done.
-func Jobs(_ *testbed.Testbed, o Options) int64 { return int64(o.Seeds * (1 + len(o.Policies))) }
+func Jobs(o Options) int64 { return int64(o.Seeds * (1 + len(o.Policies))) }
 
 // comparison is what all runs share.
 type comparison struct {

@@ -77,13 +77,7 @@ func usablePowers(p *control.Problem) (powers []int) {
 // inUse returns each link's power, as near to the chosen one as its own list allows.
 func (e *engineer) inUse() (powers []phy.DBm) {
 	for i, barred := range e.problem.BarredPowers() {
-		power := (^barred).Highest(e.powers[i] + 1)
-		for next := e.powers[i]; power < 0 && next < len(e.problem.Powers); next++ {
-			if !barred.Has(next) || next == len(e.problem.Powers)-1 {
-				power = next
-			}
-		}
-		powers = append(powers, e.problem.Powers[power])
+		powers = append(powers, e.problem.Powers[(^barred).Nearest(e.powers[i], len(e.problem.Powers))])
 	}
 	return powers
 }

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/control"
+	"hilctl/control/policy"
 	"hilctl/internal/state"
 )
 
@@ -69,7 +70,7 @@ func (r *Runner) restoreState() error {
 
 func (r *Runner) warnOfUnsavedWindows() {
 	for i := range r.testbed.Problem.Promises {
-		if promise := &r.testbed.Problem.Promises[i]; state.HasWindow(promise) && r.testbed.HasRadios() && !r.options.Virtual {
+		if promise := &r.testbed.Problem.Promises[i]; promise.HasHardWindow() && r.testbed.HasRadios() && !r.options.Virtual {
 			r.options.Log.Warn("a restart would forget what a cap's window holds: add --state FILE to keep it", zap.String("promise", promise.Name))
 			return
 		}
@@ -84,7 +85,7 @@ func (s *saver) save(do func(work func()) bool) (running bool, err error) {
 	p, leases := s.snapshot.Problem, map[int]float64{}
 	var ceilings, marks []leaseMark
 	for i := range p.Promises {
-		if promise := &p.Promises[i]; state.HasWindow(promise) && !s.options.Virtual {
+		if promise := &p.Promises[i]; promise.HasHardWindow() && !s.options.Virtual {
 			leases[i] = min(leaseOf(p, promise), state.Allowance(promise))
 			more := leases[i]
 			if more == state.Allowance(promise) {
@@ -101,7 +102,7 @@ func (s *saver) save(do func(work func()) bool) (running bool, err error) {
 
 func leaseOf(p *control.Problem, promise *control.Promise) float64 {
 	lease := max(leaseShare*state.Allowance(promise), math.Abs(promise.Limit)*leaseTime.Seconds())
-	dearest := control.Usage{Rate: p.Rates.Peak(), Power: p.Powers[len(p.Powers)-1].Milliwatts(), Duty: 1}
+	dearest := policy.Extent(p)
 	for _, term := range promise.Terms {
 		lease = max(lease, leaseGrants*math.Abs(term.Per.Of(dearest))*p.Slot.Seconds())
 	}

@@ -90,7 +90,7 @@ func (s *Snapshot) Take(loop *control.Loop, p *control.Problem) {
 	}
 	loop.Remember(s.keep)
 	for i := range p.Promises {
-		if HasWindow(&p.Promises[i]) {
+		if p.Promises[i].HasHardWindow() {
 			from := len(s.spent)
 			s.spent = loop.Spending(i, s.spent)
 			s.caps = append(s.caps, capPart{i, from, len(s.spent), loop.TotalSpent(i)})

@@ -48,9 +48,6 @@ func (m moment) since(earlier moment) time.Duration {
 	return time.Duration(max(seconds, 0) * float64(time.Second))
 }
 
-// HasWindow reports whether the loop enforces a window for the promise, which must then outlast a restart.
-func HasWindow(promise *control.Promise) bool { return promise.Window > 0 && promise.IsCap() }
-
 // Allowance is what a cap's window may hold, in its unit times seconds.
 func Allowance(promise *control.Promise) float64 {
 	return promise.Sign() * promise.Limit * promise.Window.Seconds()
@@ -60,7 +57,7 @@ func Allowance(promise *control.Promise) float64 {
 func (w *windows) restore(loop *control.Loop, p *control.Problem, elapsed time.Duration) {
 	for i := range p.Promises {
 		saved, known := w.Caps[p.Promises[i].Name]
-		if !known || !HasWindow(&p.Promises[i]) {
+		if !known || !p.Promises[i].HasHardWindow() {
 			continue
 		}
 		for _, spent := range saved.Spent {
@@ -73,7 +70,7 @@ func (w *windows) restore(loop *control.Loop, p *control.Problem, elapsed time.D
 // fillWindows takes every window for just spent, and reports whether there is any.
 func fillWindows(loop *control.Loop, p *control.Problem) (filled bool) {
 	for i := range p.Promises {
-		if promise := &p.Promises[i]; HasWindow(promise) {
+		if promise := &p.Promises[i]; promise.HasHardWindow() {
 			loop.Spend(i, control.Spent{Amount: Allowance(promise)})
 			filled = true
 		}

@@ -58,7 +58,7 @@ func (t *Testbed) readLinks(links field) {
 	}
 }
 
-// longestTime bounds delays, gaps and windows.
+// longestTime bounds delays, gaps, windows and the simulator's times.
 const longestTime = 1000 * time.Hour
 
 func (t *Testbed) readService(item field, link *control.Link) {

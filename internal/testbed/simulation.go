@@ -93,7 +93,7 @@ func (t *Testbed) readTraffic(f field) sim.Traffic {
 	}
 	if kind == "bursty" {
 		period := func(key string) time.Duration {
-			return f.key(key).required("500ms").duration(t.Problem.Slot, 1000*time.Hour)
+			return f.key(key).required("500ms").duration(t.Problem.Slot, longestTime)
 		}
 		return sim.Bursty{Rate: rate, On: period("on"), Off: period("off")}
 	}
@@ -138,7 +138,7 @@ func readLayers(f field) func(sim.Channel) sim.Channel {
 	var shadowing sim.Shadowing
 	if s := f.key("shadowing"); s.object("sigma", "time") {
 		shadowing.Sigma = s.key("sigma").required("4dB").decibels(0, 50)
-		shadowing.Time = s.key("time").required("5s").duration(time.Microsecond, 1000*time.Hour)
+		shadowing.Time = s.key("time").required("5s").duration(time.Microsecond, longestTime)
 	}
 	fading, fades := readFading(f)
 	return func(channel sim.Channel) sim.Channel {
