@@ -104,6 +104,25 @@ func TestUnconfirmedAndDroppedGrantsCountInAWindow(t *testing.T) {
 	}
 }
 
+func TestAWindowGivesBackOnlyWhatItCharged(t *testing.T) {
+	const slots, grants = 300, 2
+	free, capped := testkit.Problem(1), testkit.Problem(1)
+	capped.Medium.Concurrent = true
+	capped.Promises = []control.Promise{windowed(control.MaxRate("rate", grants*capped.Rates.Peak()/slots, 0), slots)}
+	for name, first := range map[string]*control.Problem{"under the cap": capped, "before the cap": free} {
+		// The first grant delivers nothing, and no other is ever confirmed.
+		s := newSpender(first, &script{receipt: func(slot int64) (control.Receipt, bool) {
+			if slot == 1 {
+				return control.Receipt{Sent: 1, SentBits: float64(first.Rates.Peak()) * slotTime.Seconds()}, true
+			}
+			return control.Receipt{Through: min(slot-1, 0)}, true
+		}}).run(t, 1)
+		s.Apply(testkit.Must(control.NewChange(first, capped, greedy{capped})))
+		s.grants = nil
+		testkit.Near(t, "the rate after a grant lost "+name, s.run(t, slots/2).worst(capped.Promises[0], slots), capped.Promises[0].Limit, 1e-6)
+	}
+}
+
 func TestAWindowOutlastsEdits(t *testing.T) {
 	edited := func(limit, slots, weight float64) *control.Problem {
 		p := testkit.Problem(1)
