@@ -3,8 +3,7 @@ package control
 import "hilctl/phy"
 
 // Remember passes what the run has learned through keep: link adaptation, and
-// the state of a Persistent policy. That is what a restart resumes from. Call
-// it between slots.
+// the state of a Persistent policy. Call it between slots.
 func (l *Loop) Remember(keep Keeper) {
 	for i := range l.links {
 		state := &l.slot.Links[i]
@@ -16,6 +15,21 @@ func (l *Loop) Remember(keep Keeper) {
 	}
 	if persistent, ok := l.policy.(Persistent); ok {
 		persistent.Remember(keep)
+	}
+}
+
+// resumer is a Persistent policy whose state holds more than it has learned.
+type resumer interface {
+	// Resume drops all that would loosen a promise in a new run.
+	Resume()
+}
+
+// Resume is Remember for a run that has not started, with the numbers that an earlier one saved. What that learned
+// and what it owed carry over. What would loosen a promise does not: a moved limit, unused allowance, a suspension.
+func (l *Loop) Resume(keep Keeper) {
+	l.Remember(keep)
+	if policy, ok := l.policy.(resumer); ok {
+		policy.Resume()
 	}
 }
 

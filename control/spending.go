@@ -24,7 +24,7 @@ func (l *Loop) Spending(promise int, list []Spent) []Spent {
 
 // Spend charges the window of a cap with what was spent before this run.
 func (l *Loop) Spend(promise int, s Spent) {
-	l.pledges[promise].window.add(l.next-int64(max(s.Ago, 0)/l.problem.Slot), s.Amount/l.problem.Slot.Seconds())
+	l.pledges[promise].window.add(l.next-int64(max(s.Ago, 0)/l.problem.Slot), max(s.Amount, 0)/l.problem.Slot.Seconds())
 }
 
 // TotalSpent returns all that the run has charged to the window of a cap.

@@ -13,7 +13,8 @@ const plausibleSNR = 100
 
 // accounts turns a radio's wrapping counters into receipts, and rejects readings that cannot be true.
 type accounts struct {
-	slotBits float64 // the most that one grant can carry
+	// fullSlot is the bits of a slot at the top rate, and slotBits the most that one grant may be counted as.
+	fullSlot, slotBits float64
 	// known is false until a session's first report gives the counters' starting values.
 	known   bool
 	dropped uint16
@@ -29,7 +30,8 @@ type linkAccount struct {
 func newAccounts(p *control.Problem, links int) accounts {
 	// Radios count whole packets, and may carry a remainder over from slot to slot.
 	const leeway = 2
-	return accounts{slotBits: leeway*float64(p.Rates.Peak())*p.Slot.Seconds() + 8, links: make([]linkAccount, links)}
+	fullSlot := float64(p.Rates.Peak()) * p.Slot.Seconds()
+	return accounts{fullSlot: fullSlot, slotBits: leeway*fullSlot + 8, links: make([]linkAccount, links)}
 }
 
 func (a *accounts) restart() { a.known = false }
@@ -56,6 +58,10 @@ func (a *accounts) read(from *wire.Report, slot int64, links []int, reports []co
 		} else {
 			report.Receipt = a.receipt(&a.links[number], from.Links[number].Counters, through, slot)
 			possible = possible && !report.Lost
+			// After missed reports, several slots together may have taken the counters right round.
+			if float64(report.Sent)*a.fullSlot >= counterRange {
+				report.Receipt = control.Receipt{Through: through, Lost: true}
+			}
 		}
 		if !possible {
 			status.ImpossibleReadings++

@@ -3,6 +3,7 @@
 package hw
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"hilctl/phy"
 )
@@ -26,7 +28,14 @@ type Address struct {
 	ID string
 	// Link is the radio's own number for the link, or -1 for the next unused one.
 	Link int
+	// Pause is the least time between two SPI transfers. Ready, if set, names the pin that the radio raises once it can take one.
+	Pause time.Duration
+	Ready string
 }
+
+// A slave must deal with one transfer and load the next, which takes an ordinary microcontroller up to 100 µs.
+// With a ready pin, the pause need only cover the time that it takes to lower that.
+const defaultPause, defaultPauseWithPin, longestSPIPause = 150 * time.Microsecond, 20 * time.Microsecond, 100 * time.Millisecond
 
 const defaultBaud, defaultSPISpeed = 115200, 1_000_000
 
@@ -53,7 +62,7 @@ func ParseAddress(text string) (Address, error) {
 	case "serial":
 		known, err = "baud, "+known, a.readSerial(take(options, "baud"))
 	case "spi":
-		known, err = "speed, "+known, a.readSPI(take(options, "speed"))
+		known, err = "speed, pause, ready, "+known, cmp.Or(a.readSPI(take(options, "speed")), a.readPacing(take(options, "pause"), take(options, "ready")))
 	case "udp":
 		err = a.readUDP()
 	default:
@@ -121,6 +130,26 @@ func (a *Address) readSPI(speed string) error {
 	}
 	a.Speed = int(hertz)
 	return err
+}
+
+var pinName = regexp.MustCompile(`^GPIO\d{1,4}$`)
+
+func (a *Address) readPacing(pause, ready string) (err error) {
+	a.Pause, a.Ready = defaultPause, strings.ToUpper(ready)
+	if ready != "" && !pinName.MatchString(a.Ready) {
+		return fmt.Errorf("ready=%s names no pin: write it like ready=GPIO25", ready)
+	} else if ready != "" {
+		a.Pause = defaultPauseWithPin
+	}
+	if pause == "0" {
+		a.Pause = 0
+	} else if pause != "" {
+		a.Pause, err = phy.ParseDuration(pause)
+	}
+	if err != nil || a.Pause < 0 || a.Pause > longestSPIPause {
+		return fmt.Errorf("pause=%s is no time from 0 to %v: write it like pause=500us", pause, longestSPIPause)
+	}
+	return nil
 }
 
 func (a *Address) readUDP() error {

@@ -81,6 +81,42 @@ func (b *Bank) greeted() bool {
 	return true
 }
 
+// TimeWires is CheckBusTime for serial radios that have been greeted, by their round trips. A baud rate says
+// nothing of native USB or of a pseudo-terminal, so it counts against a wire only if no round trip beats it.
+func (b *Bank) TimeWires(budget time.Duration) error {
+	var errs []error
+	for _, s := range b.sessions {
+		if s.Address.Scheme != "serial" || s.phase != running {
+			continue
+		}
+		if err := CheckBusTime(s.problem, budget, []Radio{s.Radio}); err != nil && b.keepsToItsBaudRate(s) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// keepsToItsBaudRate repeats the session's settings, which changes nothing in the radio.
+func (b *Bank) keepsToItsBaudRate(s *session) bool {
+	// The delimiters at the ends may overlap the radio's own work.
+	const delimiters = 2
+	onWire, answers := s.byteTime*time.Duration(wire.WireBytes(&s.settings)+wire.WireBytes(wire.Bare(wire.TypeReady))-2*delimiters), 0
+	for range wireSamples {
+		asked := b.clock.Now()
+		s.ask(asked, &s.settings, wire.TypeReady)
+		sent := s.awaited != 0
+		b.collect(asked+onWire+knockInterval, nil)
+		answered := sent && s.awaited == 0
+		s.awaited = 0
+		if answered && b.clock.Now()-asked < onWire {
+			return false
+		} else if answered {
+			answers++
+		}
+	}
+	return answers > wireSamples/2
+}
+
 // Poll implements control.Radios.
 func (b *Bank) Poll(slot int64, deadline time.Duration, reports []control.Report) {
 	for _, s := range b.sessions {
@@ -89,8 +125,9 @@ func (b *Bank) Poll(slot int64, deadline time.Duration, reports []control.Report
 		}
 	}
 	b.collect(deadline, reports)
+	now := b.clock.Now()
 	for _, s := range b.sessions {
-		s.end()
+		s.end(now)
 	}
 }
 
@@ -161,7 +198,7 @@ func (b *Bank) Silence() {
 		b.collect(b.clock.Now()+silenceWait, nil)
 	}
 	for _, s := range b.sessions {
-		s.end()
+		s.end(b.clock.Now())
 	}
 }
 

@@ -26,6 +26,9 @@ func fit(id *wire.Identity, p *control.Problem, links int, rates []uint8) error 
 		return fmt.Errorf("it sends at %v to %v and the testbed's powers run from %v to %v: keep the powers within its range",
 			id.MinPower.DBm(), id.MaxPower.DBm(), lowest, highest)
 	}
+	if err := CheckCounters(p); err != nil {
+		return err
+	}
 	for i, rate := range p.Rates {
 		best, least := -1, max(rateTolerance*float64(rate.Rate), 0.5)
 		for index, offered := range id.Rates {

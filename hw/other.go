@@ -37,3 +37,6 @@ var openSPI, openUDP = openSerial, openSerial
 
 // Ports lists the addresses at which this machine may have a radio.
 func Ports() []string { return nil }
+
+// MayIgnoreSpeed reports whether the port is there, and of a kind that only a round trip can tell the speed of.
+func (Address) MayIgnoreSpeed() bool { return false }

@@ -2,13 +2,13 @@ package hw
 
 import (
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"hilctl/control"
 	wire "hilctl/firmware_iface"
+	"hilctl/phy"
 )
 
 // Radio is one device and the links that it serves.
@@ -61,18 +61,20 @@ func (r Radio) BusTime(p *control.Problem) (exchange, grant time.Duration, err e
 	}
 	grants := &wire.Grant{Links: make([]wire.LinkGrant, min(len(r.Links), p.MaxGrants()))}
 	poll, reply, push := wire.WireBytes(&wire.Poll{}), wire.WireBytes(report), wire.WireBytes(grants)
-	if r.Address.Scheme == "spi" {
-		whole := func(bytes int) int { return (bytes + spiTransfer - 1) / spiTransfer * spiTransfer }
-		poll, reply, push = whole(poll), whole(reply)+spiLag*spiTransfer, whole(push)
-	}
 	perByte := r.Address.byteTime()
+	if r.Address.Scheme == "spi" {
+		transfers := func(bytes int) time.Duration { return time.Duration((bytes + spiTransfer - 1) / spiTransfer) }
+		each := perByte*spiTransfer + r.Address.Pause
+		// The wait before a slot's first transfer is long over.
+		return each*(transfers(poll)+transfers(reply)+spiLag) - r.Address.Pause, each * transfers(push), nil
+	}
 	return perByte * time.Duration(poll+reply), perByte * time.Duration(push), nil
 }
 
 // Every SPI transfer has spiTransfer bytes, and a reply is allowed to lag by spiLag of them.
 const spiTransfer, spiLag = 32, 2
 
-// CheckBusTime reports a wire that is too slow for the slot. The budget is as in control.Config.
+// CheckBusTime reports a wire that, at the speed in its address, is too slow for the slot. The budget is as in control.Config.
 func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) error {
 	budget = control.SearchTime(p.Slot, budget)
 	pollTime := control.PollTime(p.Slot, budget)
@@ -88,39 +90,46 @@ func CheckBusTime(p *control.Problem, budget time.Duration, radios []Radio) erro
 		if err != nil {
 			return err
 		}
-		bus, speed := r.Address.String(), "baud rate"
+		bus, speed := r.Address.String(), "raise the baud rate"
 		if r.Address.Scheme == "spi" {
 			bus, _, _ = strings.Cut(bus, ".")
-			speed = "speed"
+			speed = "raise the speed, shorten the pause"
 		}
 		exchange, grant = exchange+exchanges[bus], grant+grants[bus]
 		if exchanges[bus], grants[bus] = exchange, grant; exchange > pollTime || exchange+search+grant > p.Slot {
 			needed := max(exchange*4/3, exchange+grant)
-			return fmt.Errorf("%s needs %v of each %v slot for its bytes at %d bit/s, beside the budget of %v: raise the %s, or lengthen the slot to %v or more",
+			return marked{fmt.Errorf("%s needs %v of each %v slot for its bytes at %d bit/s, beside the budget of %v: %s, or lengthen the slot to %v or more",
 				bus, (exchange + grant).Round(10*time.Microsecond), p.Slot, r.Address.Speed, budget, speed,
-				max(needed*5/4, needed+budget).Truncate(time.Millisecond)+time.Millisecond)
+				max(needed*5/4, needed+budget).Truncate(time.Millisecond)+time.Millisecond), ErrTooSlow}
 		}
 	}
 	return nil
 }
 
-// byteTime is how long one byte takes on the wire, or 0 where the speed is only nominal.
+// CheckCounters reports a problem whose slots or rates the protocol's 32 bits cannot count.
+func CheckCounters(p *control.Problem) error {
+	peak := p.Rates.Peak()
+	if peak >= counterRange {
+		return fmt.Errorf("a radio cannot declare a rate of %v: list only rates under %v", peak, phy.BitRate(counterRange))
+	}
+	if bits := float64(peak) * p.Slot.Seconds(); bits >= counterRange {
+		longest := time.Duration((counterRange - 1) / float64(peak) * float64(time.Second)).Truncate(time.Millisecond)
+		return fmt.Errorf("a slot of %v at %v carries %.3g bits, which would overflow a radio's 32-bit counters: shorten the slot to %v or less", p.Slot, peak, bits, longest)
+	}
+	return nil
+}
+
+// counterRange is where a count of bits wraps.
+const counterRange = 1 << 32
+
+// byteTime is how long one byte takes at the address's speed, or 0 if it has none.
 func (a Address) byteTime() time.Duration {
 	bitsPerByte := time.Duration(10) // with start and stop bits
 	if a.Scheme == "spi" {
 		bitsPerByte = 8
 	}
-	if a.Speed == 0 || isPseudoTerminal(a.Target) || strings.HasPrefix(realPath(a.Target), "/dev/ttyACM") {
+	if a.Speed == 0 {
 		return 0
 	}
 	return bitsPerByte * time.Second / time.Duration(a.Speed)
-}
-
-func isPseudoTerminal(path string) bool { return strings.HasPrefix(realPath(path), "/dev/pts/") }
-
-func realPath(path string) string {
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	return path
 }

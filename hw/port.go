@@ -26,6 +26,23 @@ var (
 	ErrForbidden = errors.New("is forbidden")
 )
 
+// These mark an error, and add nothing to its text.
+var (
+	// ErrNotReady is a trouble with a port or a radio that is no fault of the testbed's, and may pass.
+	ErrNotReady = errors.New("is not ready")
+	// ErrTooSlow is a wire that cannot carry a slot's messages in time.
+	ErrTooSlow = errors.New("is too slow")
+)
+
+type marked struct {
+	error
+	mark error
+}
+
+func (e marked) Unwrap() []error { return []error{e.error, e.mark} }
+
+func notReady(err error) error { return marked{err, ErrNotReady} }
+
 var errGone = errors.New("the port is gone")
 
 // Open opens the port at an address. Its error says what is wrong and what to do.

@@ -3,8 +3,10 @@ package hw
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"unsafe"
@@ -46,13 +48,57 @@ func (p *serialPort) setUp(a Address) error {
 	if p.tarm, err = serial.OpenPort(&serial.Config{Name: a.Target, Baud: a.Speed}); err != nil {
 		return explainOpen(a.Target, err)
 	}
+	if got := p.baudRate(); got > 0 && math.Abs(float64(got-a.Speed)) > baudTolerance*float64(a.Speed) {
+		_ = p.tarm.Close()
+		return fmt.Errorf("%s was asked for %d baud, and its driver set %d: give a baud rate that the port has, and the same in the radio", a.Target, a.Speed, got)
+	}
 	p.setLowLatency()
 	// A pseudo-terminal would stay exclusive after a crash, locking out the next run.
-	if !isPseudoTerminal(a.Target) {
+	if !slices.Contains(pseudoTerminals, driverOf(a.Target)) {
 		_ = unix.IoctlSetInt(p.fd, unix.TIOCEXCL, 0)
 	}
 	p.flush(unix.TCIOFLUSH)
 	return nil
+}
+
+// baudTolerance is how far a port's divider may put it from the speed asked for. A UART bears about twice that between its two ends.
+const baudTolerance = 0.025
+
+// baudCodes holds the kernel's code for each of bauds.
+var baudCodes = []uint32{unix.B1200, unix.B1800, unix.B2400, unix.B4800, unix.B9600, unix.B19200, unix.B38400, unix.B57600, unix.B115200,
+	unix.B230400, unix.B460800, unix.B500000, unix.B576000, unix.B921600, unix.B1000000, unix.B1152000, unix.B1500000, unix.B2000000,
+	unix.B2500000, unix.B3000000, unix.B3500000, unix.B4000000}
+
+// baudRate reads the speed back, since a driver that lacks one takes another in silence. It is 0 if the kernel does not say.
+func (p *serialPort) baudRate() int {
+	settings, err := unix.IoctlGetTermios(p.fd, unix.TCGETS2)
+	if err != nil {
+		return 0
+	}
+	if i := slices.Index(baudCodes, settings.Cflag&unix.CBAUD); i >= 0 {
+		return bauds[i]
+	}
+	return int(settings.Ospeed)
+}
+
+// These are the kernel's major numbers of the drivers whose bytes need not keep to a baud rate.
+var pseudoTerminals = []uint32{136, 137, 138, 139, 140, 141, 142, 143}
+
+const usbModems = 166
+
+// driverOf returns a device's major number, or 0.
+func driverOf(path string) uint32 {
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil || stat.Mode&unix.S_IFMT != unix.S_IFCHR {
+		return 0
+	}
+	return unix.Major(uint64(stat.Rdev))
+}
+
+// MayIgnoreSpeed reports whether the port is there, and of a kind that only a round trip can tell the speed of.
+func (a Address) MayIgnoreSpeed() bool {
+	driver := driverOf(a.Target)
+	return a.Scheme == "serial" && (driver == usbModems || slices.Contains(pseudoTerminals, driver))
 }
 
 // setLowLatency stops USB adapters from batching input for 16 ms. Other drivers refuse, which is fine.
@@ -113,7 +159,7 @@ func explainOpen(path string, err error) error {
 	case errors.Is(err, unix.EACCES), errors.Is(err, unix.EPERM):
 		return fmt.Errorf("%s %w to this user, who lacks permission: run sudo usermod -aG %s $USER and log in again", path, ErrForbidden, groupOf(path))
 	}
-	return fmt.Errorf("%s cannot be opened (%w): %s", path, err, portsHere())
+	return notReady(fmt.Errorf("%s cannot be opened (%w): %s", path, err, portsHere()))
 }
 
 // groupOf names the group that may use a device.

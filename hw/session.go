@@ -27,8 +27,11 @@ const (
 	knockInterval = 100 * time.Millisecond
 	// longestIdentity is in bytes. On a slow wire it outlasts that interval.
 	longestIdentity = 320
-	// missesUntilAway is how many polls in a row go unanswered before a radio is reported away.
-	missesUntilAway = 8
+	// A radio leaves service once missesUntilAway polls in a row have gone unanswered, over timeUntilAway
+	// at least. A busy machine can keep a sound radio's answers waiting for less than that.
+	missesUntilAway, timeUntilAway = 8, 250 * time.Millisecond
+	// A guard is wide once it has taken over wideGuardShare of the slot in wideGuardGrants grants in a row.
+	wideGuardShare, wideGuardGrants = 0.1, 8
 	// misreadQuiet is how long readings must be sound before impossible ones are news again.
 	misreadQuiet = time.Minute
 )
@@ -48,9 +51,12 @@ type session struct {
 	askedAt   time.Duration
 	nextKnock time.Duration
 	misses    int
-	inService bool
-	refusal   error  // why the radio may not be used, if it may not
-	refused   []byte // the message that gave that reason
+	// answeredAt is when a report last came in time, and heardAt when one last came at all.
+	answeredAt, heardAt time.Duration
+	wideGuards          int
+	inService           bool
+	refusal             error  // why the radio may not be used, if it may not
+	refused             []byte // the message that gave that reason
 
 	identity  wire.Identity
 	name      []byte // that the radio must give, once known
@@ -141,19 +147,28 @@ func (s *session) proceed(now time.Duration) {
 }
 
 // end closes the slot's exchange.
-func (s *session) end() {
+func (s *session) end(now time.Duration) {
 	s.awaited = 0
 	if s.slot < 0 || s.reported {
 		return
 	}
 	s.status.MissedReports++
-	if s.misses++; s.misses >= missesUntilAway {
+	s.misses++
+	if s.misses < missesUntilAway {
+		return
+	}
+	// A slow radio is asked again only as its answers come, and otherwise at each knock.
+	quiet := timeUntilAway + s.problem.Slot
+	if now-s.heardAt > quiet {
 		s.leave(Away)
+	} else if now-s.answeredAt > quiet && s.heardAt > s.answeredAt {
+		s.leave(Slow)
 	}
 }
 
 func (s *session) leave(why EventKind) {
-	if s.inService {
+	// One that has never been in time is news too.
+	if s.inService || why == Slow && s.status.Outages == 0 {
 		s.inService = false
 		s.status.Outages++
 		s.tell(Event{Radio: s.index, Kind: why})
@@ -182,18 +197,21 @@ func (s *session) handle(f *wire.Frame, now time.Duration, reports []control.Rep
 	switch {
 	case f.Version != wire.Version:
 		s.refuse(f, func() error {
-			return fmt.Errorf("it speaks protocol version %d and this hilctl speaks %d: update the older of the two", f.Version, wire.Version)
+			return notReady(fmt.Errorf("it speaks protocol version %d and this hilctl speaks %d: update the older of the two", f.Version, wire.Version))
 		})
 	case f.Type == wire.TypeReport && s.awaited == wire.TypeReport && f.Sequence == s.sequence:
 		s.takeReport(f, now, reports)
 	case f.Type == wire.TypeReport:
 		s.status.LateReports++
-		s.nextKnock = now // it is slow, not gone
+		s.nextKnock, s.heardAt = now, now // it is slow, not gone
 	case f.Type == wire.TypeIdentity && s.phase == greeting:
 		s.takeIdentity(f, now)
 	case f.Type == wire.TypeReady && s.phase == configuring:
 		s.phase, s.awaited, s.refusal, s.refused = running, 0, nil, s.refused[:0]
+		s.answeredAt, s.heardAt = now, now
 		s.proceed(now)
+	case f.Type == wire.TypeReady && s.awaited == wire.TypeReady && f.Sequence == s.sequence:
+		s.awaited = 0
 	case f.Type == wire.TypeRefusal:
 		s.takeRefusal(f, now)
 	case f.Type == wire.TypeSilent && s.awaited == wire.TypeSilent:
@@ -211,7 +229,7 @@ func (s *session) refuse(f *wire.Frame, why func() error) {
 	}
 }
 
-var errMalformed = errors.New("its identity is malformed: check its firmware against docs/protocol.md")
+var errMalformed = notReady(errors.New("its identity is malformed: check its firmware against docs/protocol.md"))
 
 func (s *session) takeIdentity(f *wire.Frame, now time.Duration) {
 	if s.refusal != nil && bytes.Equal(f.Payload, s.refused) {
@@ -239,7 +257,7 @@ func (s *session) admit(f *wire.Frame) error {
 		return errMalformed
 	}
 	if len(s.name) > 0 && !bytes.Equal(id.Name, s.name) {
-		return fmt.Errorf("it is %q where %q was expected: check the cabling, or use a stable path from /dev/serial/by-path", id.Name, s.name)
+		return notReady(fmt.Errorf("it is %q where %q was expected: check the cabling, or use a stable path from /dev/serial/by-path", id.Name, s.name))
 	}
 	if err := fit(id, s.problem, len(s.Links), s.rates); err != nil {
 		return fmt.Errorf("%q cannot serve this testbed, because %w", id.Name, err)
@@ -272,7 +290,7 @@ func (s *session) takeReport(f *wire.Frame, now time.Duration, reports []control
 		s.status.CorruptFrames++
 		return
 	}
-	s.awaited, s.reported, s.misses = 0, true, 0
+	s.awaited, s.reported, s.misses, s.answeredAt, s.heardAt = 0, true, 0, now, now
 	// The delimiters at the ends may overlap the radio's own work.
 	s.timebase.observe(s.report.Clock, s.askedAt, now, s.byteTime*time.Duration(len(s.outgoing)-1), s.byteTime*time.Duration(len(f.Payload)+9))
 	impossible := s.status.ImpossibleReadings
@@ -301,8 +319,24 @@ func (s *session) push(slot int64, airtime time.Duration) {
 		g.Session, g.Slot = s.settings.Session, uint32(slot)
 		if g.Start, g.End, open = s.timebase.window(airtime, airtime+s.problem.Slot); open && s.reported && s.phase == running {
 			s.send(g)
-			s.status.Guard = s.problem.Slot - time.Duration(g.End-g.Start)*time.Microsecond
+			s.noteGuard(s.problem.Slot - time.Duration(g.End-g.Start)*time.Microsecond)
+		} else if s.reported && s.phase == running {
+			s.noteGuard(s.problem.Slot)
 		}
 		g.Links = g.Links[:0]
+	}
+}
+
+func (s *session) noteGuard(guard time.Duration) {
+	s.status.Guard = guard
+	// The first round trips leave more doubt than will stay.
+	if float64(guard) <= wideGuardShare*float64(s.problem.Slot) || s.timebase.samples <= wireSamples {
+		s.wideGuards, s.status.WideGuard = 0, false
+		return
+	}
+	s.wideGuards++
+	if s.wideGuards == wideGuardGrants {
+		s.status.WideGuard = true
+		s.tell(Event{Radio: s.index, Kind: WideGuard})
 	}
 }

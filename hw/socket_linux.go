@@ -1,8 +1,10 @@
 package hw
 
 import (
+	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 )
@@ -26,14 +28,51 @@ func openUDP(a Address) (Port, error) {
 	}
 	fd, err := unix.Socket(family, unix.SOCK_DGRAM|socketFlags, 0)
 	if err != nil {
-		return nil, fmt.Errorf("%v cannot be opened: %w", a, err)
+		return nil, notReady(fmt.Errorf("%v cannot be opened: %w", a, err))
 	}
 	// A connected socket hears only the radio.
 	if err := unix.Connect(fd, address); err != nil {
 		_ = unix.Close(fd)
 		return nil, fmt.Errorf("%v %w (%w): check that the network is up and has a route to it", a, ErrMissing, err)
 	}
-	return socketPort{fd}, nil
+	lock, err := lockPeer(a, fd)
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, err
+	}
+	return udpPort{socketPort{fd}, lock}, nil
+}
+
+// udpPort keeps its radio from every other run on this machine.
+type udpPort struct {
+	socketPort
+	lock int
+}
+
+func (p udpPort) Close() error { return errors.Join(p.socketPort.Close(), unix.Close(p.lock)) }
+
+// lockPeer binds an abstract socket that is named after the radio's address as the kernel has it, however it
+// was spelt. Every user sees that name, it needs no disk, and it is free again the moment that its process ends.
+func lockPeer(a Address, fd int) (lock int, err error) {
+	peer, err := unix.Getpeername(fd)
+	if err == nil {
+		lock, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	}
+	if err != nil {
+		return 0, notReady(fmt.Errorf("%v cannot be opened: %w", a, err))
+	}
+	name := "@hilctl/udp/"
+	switch peer := peer.(type) {
+	case *unix.SockaddrInet4:
+		name += netip.AddrPortFrom(netip.AddrFrom4(peer.Addr), uint16(peer.Port)).String()
+	case *unix.SockaddrInet6:
+		name += fmt.Sprint(netip.AddrPortFrom(netip.AddrFrom16(peer.Addr), uint16(peer.Port)), "%", peer.ZoneId)
+	}
+	if err := unix.Bind(lock, &unix.SockaddrUnix{Name: name}); err != nil {
+		_ = unix.Close(lock)
+		return 0, fmt.Errorf("%v %w: another hilctl on this machine drives it, so stop that one first", a, ErrBusy)
+	}
+	return lock, nil
 }
 
 // passing reports an error that costs one frame at most. A refusal only means that nothing listens yet.

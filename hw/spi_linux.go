@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"periph.io/x/conn/v3/gpio"
+	"periph.io/x/conn/v3/gpio/gpioreg"
 	"periph.io/x/conn/v3/physic"
 	"periph.io/x/conn/v3/spi"
 	"periph.io/x/conn/v3/spi/spireg"
@@ -33,9 +35,33 @@ func openSPI(a Address) (Port, error) {
 	}
 	port, conn, err := connectSPI(a)
 	if err != nil {
-		return nil, errors.Join(err, unix.Close(lock))
+		return nil, errors.Join(notReady(err), unix.Close(lock))
 	}
-	return NewSPIPort(conn, closerFunc(func() error { return errors.Join(port.Close(), unix.Close(lock)) }))
+	closer := closerFunc(func() error { return errors.Join(port.Close(), unix.Close(lock)) })
+	ready, err := openReadyPin(a)
+	if err != nil {
+		return nil, errors.Join(err, closer.Close())
+	}
+	return NewPacedSPIPort(conn, closer, a.Pause, ready)
+}
+
+// openReadyPin returns nil for an address that names none.
+func openReadyPin(a Address) (gpio.PinIn, error) {
+	if a.Ready == "" {
+		return nil, nil
+	}
+	pin := gpioreg.ByName(a.Ready)
+	if pin == nil {
+		return nil, notReady(fmt.Errorf("%v waits on %s, and this user sees no such pin: check its name, and join the group gpio", a, a.Ready))
+	}
+	// Pulled down, a radio with no power is never ready. Not every driver can pull.
+	if pin.In(gpio.PullDown, gpio.NoEdge) == nil {
+		return pin, nil
+	}
+	if err := pin.In(gpio.PullNoChange, gpio.NoEdge); err != nil {
+		return nil, notReady(fmt.Errorf("%v cannot read %s (%w): stop whatever uses that pin, and join the group gpio", a, a.Ready, err))
+	}
+	return pin, nil
 }
 
 func connectSPI(a Address) (spi.PortCloser, spi.Conn, error) {
@@ -77,6 +103,8 @@ const (
 	// reply is due: at once, then ever less often, so that a dead one frees the bus.
 	firstPause, longestPause = 20 * time.Microsecond, 2 * time.Millisecond
 	replyPatience            = time.Second
+	// readyPatience is how long a request waits for the ready pin, before it is lost as on a dead wire.
+	readyPatience = 50 * time.Millisecond
 )
 
 // spiPort is a socket to a goroutine that does the transfers, because those block with no deadline.
@@ -85,15 +113,20 @@ type spiPort struct {
 	done chan error
 }
 
-// NewSPIPort returns a Port on a connection in mode 0. It closes closer after its last transfer.
+// NewSPIPort returns a Port on a connection in mode 0, with the default pause. It closes closer after its last transfer.
 func NewSPIPort(conn spi.Conn, closer io.Closer) (Port, error) {
+	return NewPacedSPIPort(conn, closer, defaultPause, nil)
+}
+
+// NewPacedSPIPort is NewSPIPort that lets pause pass between transfers, and then waits for ready to be high, unless that is nil.
+func NewPacedSPIPort(conn spi.Conn, closer io.Closer, pause time.Duration, ready gpio.PinIn) (Port, error) {
 	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|socketFlags, 0)
 	if err != nil {
 		return nil, errors.Join(err, closer.Close())
 	}
 	p := &spiPort{socketPort{ends[0]}, make(chan error, 1)}
 	go func() {
-		(&spiMaster{conn: conn, fd: ends[1]}).serve()
+		(&spiMaster{conn: conn, fd: ends[1], rest: pause, ready: ready}).serve()
 		p.done <- errors.Join(unix.Close(ends[1]), closer.Close())
 	}()
 	return p, nil
@@ -112,6 +145,9 @@ func (p *spiPort) Close() error {
 type spiMaster struct {
 	conn spi.Conn
 	fd   int
+	// The slave needs rest after a transfer, which it has had at restedAt.
+	rest, restedAt time.Duration
+	ready          gpio.PinIn
 
 	// The reply with this sequence number is due, until giveUp.
 	sequence          uint16
@@ -138,15 +174,34 @@ func (m *spiMaster) serve() {
 		}
 		data := request[:max(n, 0)]
 		m.noteRequests(data)
-		for first := true; first || len(data) > 0; first = false {
+		for first := true; (first || len(data) > 0) && m.awaitSlave(); first = false {
 			clear(m.mosi[:])
 			data = data[copy(m.mosi[:], data):]
 			if m.conn.Tx(m.mosi[:], m.miso[:]) != nil {
 				return
 			}
+			m.restedAt = kernelTime() + m.rest
 			m.passOn()
 		}
 	}
+}
+
+// awaitSlave reports whether the slave can take a transfer.
+func (m *spiMaster) awaitSlave() bool {
+	for kernelTime() < m.restedAt {
+		sleepInKernel(m.restedAt)
+	}
+	began := kernelTime()
+	for m.ready != nil && m.ready.Read() == gpio.Low {
+		waited := kernelTime() - began
+		if waited > readyPatience {
+			m.giveUp = 0
+			return false
+		}
+		// Looking again after a quarter of the wait so far adds little to it, and spares the processor.
+		sleepInKernel(kernelTime() + min(max(waited/4, firstPause), longestPause))
+	}
+	return true
 }
 
 func (m *spiMaster) noteRequests(data []byte) {

@@ -21,6 +21,8 @@ type Status struct {
 	ImpossibleReadings int64
 	// Guard is how much shorter than the slot the last grant was, for doubt about the radio's clock.
 	Guard time.Duration
+	// WideGuard says that it has lately taken over a tenth of the slot.
+	WideGuard bool
 }
 
 // Event is a change in a radio's state.
@@ -43,15 +45,19 @@ const (
 	Restarted
 	Refused
 	Misreading
+	Slow
+	WideGuard
 )
 
 func (k EventKind) String() string {
 	return [...]string{
 		"is in service",
-		"does not answer in time: check its power, cable and baud rate, or lengthen the slot",
+		"does not answer: check its power, cable and baud rate",
 		"is unplugged: it will be reopened when it returns",
 		"has restarted: shaking hands again",
 		"is refused",
 		"reports SNRs or counters that cannot be true, which are ignored: try hilctl probe --conformance",
+		"answers, but too late for the slot: lengthen the slot, speed up its wire, or if it is a program, give it more CPU",
+		"loses over 10% of each slot to the guard, since its round trip leaves its clock in doubt: lengthen the slot, or shorten the round trip",
 	}[k]
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"time"
 
@@ -23,20 +22,19 @@ an error curve to each rate. This transmits. A testbed with no radios is simulat
 	})
 	var o runner.Options
 	var out string
-	var force bool
 	addSlotsFlag(cmd, &o.Slots, 0, "sweep for `N` slots, in place of 600 for each rate")
 	addSeedFlag(cmd, &o.Seed)
 	cmd.Flags().StringVar(&out, "out", "", "write the table to `FILE`, which a testbed names with rates: {file: FILE}")
-	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
+	claims := addForceFlag(cmd)
 	addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := testbed.Load(args[0])
 		if err != nil {
 			return err
 		}
-		if _, err := os.Stat(out); err == nil && !force {
-			return inTheWay(out)
-		} else if err := checkOutput(t, out); err != nil {
+		// An earlier table is a measurement, which cannot be made again at will.
+		claims.Inputs = t.Inputs()
+		if err := claims.Claim(out, nil); err != nil {
 			return err
 		}
 		if o.Slots == 0 {
@@ -60,7 +58,7 @@ an error curve to each rate. This transmits. A testbed with no radios is simulat
 			c.log.Info("add --out rates.yaml to keep the table")
 			return err
 		}
-		return errors.Join(err, writeNew(out, res.YAML(), force))
+		return errors.Join(err, writeFile(out, res.YAML()))
 	}
 	return cmd
 }

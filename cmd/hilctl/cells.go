@@ -63,10 +63,10 @@ func newCellsRunCommand() *cobra.Command {
 		if (o.URL == "") == (o.Serve == "") {
 			return errors.New("a cell needs one NATS server: give --nats URL, or start one with --serve 4222")
 		}
-		if o.Token, err = readToken(*tokenFile, natsTokenVariable, false); err != nil {
+		if o.Token, err = readToken(*tokenFile, natsTokenVariable); err != nil {
 			return err
 		}
-		loop.Site = o
+		loop.Site, loop.Files.Inputs = o, []string{*tokenFile, o.Credentials, o.CA, o.Certificate, o.Key}
 		return loop.runFile(cmd, args)
 	}
 	return cmd
@@ -81,7 +81,7 @@ func newCellsServeCommand() *cobra.Command {
 	}
 	tokenFile := addNATSTokenFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		token, err := readToken(*tokenFile, natsTokenVariable, false)
+		token, err := readToken(*tokenFile, natsTokenVariable)
 		if err != nil {
 			return err
 		}

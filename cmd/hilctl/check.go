@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -31,11 +33,12 @@ that channel, and exit with status 3 if not. No port is opened.`,
 		}
 		_, badPolicy := policy.New(t.Policy, t.Problem, policy.Options{Slots: flags.slots, Settings: t.Settings})
 		links, badTrace := t.Simulation(t.Simulated())
-		if err := cmp.Or(badPolicy, badTrace, hw.CheckBusTime(t.Problem, t.Budget, hw.Group(t.Radios))); err != nil {
+		doubts, badWire := checkWires(t)
+		if err := cmp.Or(badPolicy, badTrace, badWire); err != nil {
 			return err
 		}
 		var found *optimum.Result
-		notes := append([]string{}, t.Warnings...)
+		notes := append(doubts, t.Warnings...)
 		if t.Simulated() {
 			if found, err = judgePromises(cmd.Context(), t, flags); err != nil {
 				return err
@@ -49,6 +52,27 @@ that channel, and exit with status 3 if not. No port is opened.`,
 		return cmp.Or(printResult(cmd, res), notKept(result.Unkept(res.Shortfalls)))
 	}
 	return cmd
+}
+
+// checkWires opens no port, so it takes each wire at the speed in its address. Where that may mean nothing, it only doubts.
+func checkWires(t *testbed.Testbed) (doubts []string, err error) {
+	doubts = []string{}
+	if t.HasRadios() || len(t.Faults) > 0 {
+		err = hw.CheckCounters(t.Problem)
+	}
+	var sure []hw.Radio
+	for _, radio := range hw.Group(t.Radios) {
+		if _, _, tooMany := radio.BusTime(t.Problem); tooMany != nil || !radio.Address.MayIgnoreSpeed() {
+			sure = append(sure, radio)
+		} else if slow := hw.CheckBusTime(t.Problem, t.Budget, []hw.Radio{radio}); slow != nil && len(doubts) == 0 {
+			doubts = append(doubts, fmt.Sprintf("A port like this may be faster than its baud rate, which hilctl run measures. If it is not, %v.", slow))
+		}
+	}
+	slow := hw.CheckBusTime(t.Problem, t.Budget, sure)
+	if slow != nil && slices.ContainsFunc(sure, func(radio hw.Radio) bool { return radio.Address.Scheme == "serial" }) {
+		slow = fmt.Errorf("%w\nA radio with native USB has no baud rate: plug it in, and check again", slow)
+	}
+	return doubts, cmp.Or(err, slow)
 }
 
 func judgePromises(ctx context.Context, t *testbed.Testbed, flags *channelFlags) (*optimum.Result, error) {

@@ -62,7 +62,7 @@ func TestExitStatuses(t *testing.T) {
 		"sim t.yaml --slots 0": "2 --slots", "sim t.yaml --policy best": "2 pdfw", "sim t.yaml --set v=1": "2 no settings", "sim": "2 one testbed file", "smi": "2 sim",
 		"sim t.yaml --log t.yaml": "2 destroy", "sim t.yaml --record kept.rec": "2 --force", "sim t.yaml --log kept.rec": "2 lost", "report kept.rec --out kept.rec": "2 lost",
 		"sim t.yaml --record x --state x": "2 two outputs", "sim t.yaml --listen http": "2 no address", "sim t.yaml --record x --record-limit 5": "2 unit",
-		"replay t.yaml": "2 record", "compare t.yaml --plot c.gif": "2 .svg", "emulate t.yaml --write typo.yaml": "2 did not write", "trace t.yaml": "2 t.yaml",
+		"replay t.yaml": "2 record", "compare t.yaml --plot c.gif": "2 .svg", "emulate t.yaml --write typo.yaml": "2 would be lost", "trace t.yaml": "2 t.yaml",
 		"cells run t.yaml --serve 0": "2 names no cell", "cells serve 0.0.0.0:0": "2 --nats-token-file", "cells run t.yaml": "2 --nats",
 		"check greedy.yaml": "3 c.min_rate", "optimum greedy.yaml --json": "3 most that could be promised is 1.", "sim greedy.yaml --strict": "3 infeasible", "sim greedy.yaml": "0 infeasible",
 	} {

@@ -29,6 +29,7 @@ func newCompareCommand() *cobra.Command {
 	cmd.Flags().StringVar(&csv, "csv", "", "write the table to `FILE`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw the table in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
+	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := testbed.Load(args[0])
 		if err != nil {
@@ -39,7 +40,8 @@ func newCompareCommand() *cobra.Command {
 		}
 		o.Policies = distinct(o.Policies)
 		_, err = t.Simulation(true)
-		if err := errors.Join(err, checkOutput(t, csv), checkPlot(t, plot)); err != nil {
+		claims.Inputs = t.Inputs()
+		if err := errors.Join(err, claims.Claim(csv, compare.CSVKind), claimPlot(claims, plot)); err != nil {
 			return err
 		}
 		var done atomic.Int64
@@ -52,7 +54,7 @@ func newCompareCommand() *cobra.Command {
 			return failed(err)
 		}
 		if err = printResult(cmd, res); csv != "" {
-			err = errors.Join(err, writeNew(csv, res.CSV(), true))
+			err = errors.Join(err, writeFile(csv, res.CSV()))
 		}
 		if plot != "" {
 			err = errors.Join(err, failed(res.Plot(plot)))

@@ -30,6 +30,7 @@ independently from its channel, as the paper assumes.`,
 	cmd.Flags().Int64SliceVar(&o.Horizons, "horizons", []int64{100, 300, 1000, 3000, 10000}, "try the horizons `T1,T2`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw every bound in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
+	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := testbed.Load(args[0])
 		if err != nil {
@@ -40,7 +41,8 @@ independently from its channel, as the paper assumes.`,
 			return errors.New("--horizons needs two or more values, each 2 or more: write it like --horizons 100,1000,10000")
 		}
 		samples, _, err := flags.draw(t)
-		if err := errors.Join(err, checkPlot(t, plot)); err != nil {
+		claims.Inputs = t.Inputs()
+		if err := errors.Join(err, claimPlot(claims, plot)); err != nil {
 			return err
 		}
 		o.Seeds, o.Seed = int(seeds), flags.seed

@@ -1,22 +1,22 @@
 package main
 
 import (
-	"bytes"
 	"errors"
-	"fmt"
 	"os"
 	"time"
 
-	"github.com/google/renameio/v2/maybe"
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
 	"hilctl/internal/emulate"
 	"hilctl/internal/listen"
+	"hilctl/internal/outfile"
 	"hilctl/internal/testbed"
 )
 
 const liveHeading = "# Written by hilctl emulate. The radios last as long as it runs.\n"
+
+var liveKind = outfile.StartsWith(liveHeading)
 
 func newEmulateCommand() *cobra.Command {
 	var o emulate.Options
@@ -33,6 +33,7 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 	cmd.Flags().StringVar(&host, "bind", listen.Loopback, "serve UDP on this machine's address `IP`")
 	addSeedFlag(cmd, &o.Seed)
 	faults := addFaultsFlag(cmd, "the first minute")
+	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if live == "" {
 			return errors.New("emulate must say where its radios are: add --write live.yaml")
@@ -41,7 +42,11 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 		if err != nil {
 			return err
 		}
-		if err := errors.Join(checkOutput(t, live), removeStale(t, live)); err != nil {
+		claims.Inputs = t.Inputs()
+		if err := claims.Claim(live, liveKind); err != nil {
+			return err
+		}
+		if err := removeStale(live); err != nil {
 			return err
 		}
 		if o.Faults = faults(t, o.Seed, time.Minute); transport == "udp" {
@@ -60,13 +65,10 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 	return cmd
 }
 
-// removeStale keeps a script that waits for LIVE from finding an earlier one. It spares what a user wrote.
-func removeStale(t *testbed.Testbed, path string) error {
-	if info, err := os.Stat(path); err != nil || info.Size() == 0 || t.CheckNotInput(path) != nil {
+// removeStale keeps a script that waits for LIVE from finding an earlier one.
+func removeStale(path string) error {
+	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() || !liveKind.Has(path) {
 		return nil
-	}
-	if old, _ := os.ReadFile(path); !bytes.HasPrefix(old, []byte(liveHeading)) {
-		return fmt.Errorf("%s exists, and emulate did not write it: choose another name, or remove it", path)
 	}
 	return os.Remove(path)
 }
@@ -74,11 +76,8 @@ func removeStale(t *testbed.Testbed, path string) error {
 // publish writes the live testbed atomically, so that a script may wait for it to appear.
 func publish(t *testbed.Testbed, server *emulate.Server, path string) error {
 	text, err := t.WithRadios(server.Addresses)
-	if err == nil {
-		err = maybe.WriteFile(path, append([]byte(liveHeading), text...), 0o644)
-	}
 	if err != nil {
-		return fmt.Errorf("cannot write %s (%w): choose a path in a folder that exists and is writable", path, err)
+		return err
 	}
-	return nil
+	return writeFile(path, append([]byte(liveHeading), text...))
 }

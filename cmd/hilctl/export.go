@@ -1,11 +1,11 @@
 package main
 
 import (
-	"errors"
-	"os"
+	"io"
 
 	"github.com/spf13/cobra"
 
+	"hilctl/internal/outfile"
 	"hilctl/internal/record"
 	"hilctl/internal/replay"
 )
@@ -19,19 +19,18 @@ func newExportCommand() *cobra.Command {
 	table, out := replay.Tables[0], ""
 	addChoiceFlag(cmd, &table, "table", "write a row for each of `WHAT`", replay.Tables)
 	cmd.Flags().StringVar(&out, "out", "", "write to `FILE`, in place of standard output")
+	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return withRecord(cmd, args[0], func(from *record.Reader) error {
+			export := func(to io.Writer) error { return replay.Export(cmd.Context(), from, table, to) }
 			if out == "" {
-				return failed(replay.Export(cmd.Context(), from, table, cmd.OutOrStdout()))
+				return failed(export(cmd.OutOrStdout()))
 			}
-			if err := checkOutput(from.Testbed, out); err != nil {
+			claims.Inputs = record.Parts(args[0])
+			if err := claims.Claim(out, outfile.StartsWith(replay.Headers[table]+"\n")); err != nil {
 				return err
 			}
-			file, err := os.Create(out)
-			if err != nil {
-				return err
-			}
-			return failed(errors.Join(replay.Export(cmd.Context(), from, table, file), file.Close()))
+			return failed(outfile.Fill(out, outfile.Public, export))
 		})
 	}
 	return cmd

@@ -4,13 +4,15 @@ import (
 	_ "embed"
 
 	"github.com/spf13/cobra"
+
+	"hilctl/internal/outfile"
 )
 
 //go:embed init.yaml
 var starterTestbed []byte
 
 func newInitCommand() *cobra.Command {
-	var force bool
+	var claims *outfile.Claims
 	cmd := &cobra.Command{
 		Use:   "init [FILE]",
 		Short: "Write a commented testbed file",
@@ -22,13 +24,16 @@ func newInitCommand() *cobra.Command {
 				_, err := cmd.OutOrStdout().Write(starterTestbed)
 				return failed(err)
 			}
-			if err := writeNew(path, starterTestbed, force); err != nil {
+			if err := claims.Claim(path, nil); err != nil {
+				return err
+			}
+			if err := writeFile(path, starterTestbed); err != nil {
 				return err
 			}
 			cmd.PrintErrf("Wrote %s. Try it with: hilctl sim %[1]s\n", path)
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
+	claims = addForceFlag(cmd)
 	return cmd
 }

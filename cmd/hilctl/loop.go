@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -41,8 +40,8 @@ func addLoopFlags(cmd *cobra.Command, slots int64) *loopFlags {
 	flags := cmd.Flags()
 	flags.StringVar(&f.GrantLog, "log", "", "write a CSV row for each grant to `FILE`")
 	flags.StringVar(&f.Record.Path, "record", "", "record the run in `FILE`, or if that is a folder, in a new file there")
-	flags.StringVar(&f.recordLimit, "record-limit", "2GB", "remove the record's oldest parts to stay within `SIZE`")
-	flags.BoolVar(&f.Record.Replace, "force", false, "replace the record if it exists")
+	flags.StringVar(&f.recordLimit, "record-limit", "2GB", "remove the oldest parts to keep the record, or all those in a folder, within `SIZE`")
+	f.Files = addForceFlag(cmd)
 	flags.StringVar(&f.State, "state", "", "resume from `FILE`, and keep what is learned there")
 	flags.BoolVar(&f.strict, "strict", false, "exit with status 3 if a promise is not met")
 	f.page.add(cmd)
@@ -58,13 +57,7 @@ func (f *loopFlags) checkRecord() error {
 		return fmt.Errorf("--record-limit %s is out of range: give %dkB or more", f.recordLimit, record.SmallestLimit/1000)
 	}
 	f.Record.Limit = int64(limit)
-	if info, err := os.Stat(f.Record.Path); err == nil && info.IsDir() {
-		// A Pi has no clock of its own, so a time can come twice.
-		stem := filepath.Join(f.Record.Path, time.Now().Format("2006-01-02-150405"))
-		for n := 1; n == 1 || len(record.Parts(f.Record.Path)) > 0; n++ {
-			f.Record.Path = fmt.Sprintf("%s-%d.rec", stem, n)
-		}
-	}
+	f.Record.Locate(time.Now())
 	return nil
 }
 
@@ -91,7 +84,10 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	if f.reloads {
 		signal.Notify(hangups, syscall.SIGHUP)
 	}
-	page, err := f.page.listen(c.log)
+	f.Files.Inputs = append(f.Files.Inputs, f.page.tokenFile)
+	running, ended := context.WithCancel(cmd.Context())
+	defer ended()
+	page, err := f.page.listen(running, c.log)
 	if err != nil {
 		return err
 	}
@@ -105,7 +101,6 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	if page != nil {
 		page.Serve(r)
 	}
-	running, ended := context.WithCancel(cmd.Context())
 	go reloadOnHangup(running, hangups, r, c.log)
 	stop := c.showProgress("slots", f.Slots, r.Progress, f.logInterval)
 	res, err := r.Run(running)

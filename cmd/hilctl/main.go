@@ -7,9 +7,15 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"hilctl/hw"
+	"hilctl/internal/cells"
+	"hilctl/internal/outfile"
 )
 
 // The exit statuses, beside 0.
@@ -19,7 +25,7 @@ const (
 	statusNotKept  = 3
 )
 
-// exitError gives an error its exit status. One without it is bad usage or input.
+// exitError gives an error its exit status.
 type exitError struct {
 	error
 	status int
@@ -44,6 +50,9 @@ func notKept(err error) error {
 func main() { os.Exit(execute()) }
 
 func execute() int {
+	// Go ends a panic, and the signal of systemd's watchdog, with the status that here means bad input.
+	// This makes it die by SIGABRT instead, so that the service is started again.
+	debug.SetTraceback("crash")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	// A second signal kills at once. The radios then fall silent by themselves.
@@ -54,10 +63,25 @@ func execute() int {
 		return 0
 	}
 	fmt.Fprintln(os.Stderr, err)
+	return statusOf(err)
+}
+
+// statusOf tells what may pass by itself from what the user must mend, since a service is started again only after the first.
+func statusOf(err error) int {
 	if exit, ok := errors.AsType[exitError](err); ok {
 		return exit.status
 	}
+	if slices.ContainsFunc(passingTroubles, func(trouble error) bool { return errors.Is(err, trouble) }) {
+		return statusFailed
+	}
 	return statusBadInput
+}
+
+// passingTroubles are those of the machine and its radios, which the same command may not meet a moment later.
+var passingTroubles = []error{
+	hw.ErrBusy, hw.ErrForbidden, hw.ErrNotReady, outfile.ErrInUse, cells.ErrUnavailable,
+	syscall.EADDRINUSE, syscall.EADDRNOTAVAIL, syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EIO,
+	syscall.ENOMEM, syscall.ENOBUFS, syscall.EMFILE, syscall.ENFILE,
 }
 
 func newRootCommand() *cobra.Command {

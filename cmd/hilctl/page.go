@@ -1,16 +1,19 @@
 package main
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"hilctl/internal/outfile"
 	"hilctl/internal/web"
 )
 
@@ -28,11 +31,14 @@ func (f *pageFlags) add(cmd *cobra.Command) {
 }
 
 // listen returns nil if no page is wanted.
-func (f *pageFlags) listen(log *zap.Logger) (_ *web.Server, err error) {
+func (f *pageFlags) listen(ctx context.Context, log *zap.Logger) (_ *web.Server, err error) {
 	if f.Address == "" {
 		return nil, nil
 	}
-	if f.Token, err = readToken(f.tokenFile, "HILCTL_TOKEN", true); err != nil {
+	if f.Token, err = readToken(f.tokenFile, "HILCTL_TOKEN"); errors.Is(err, errNoToken) {
+		f.Token, err = makeToken(ctx, f.tokenFile, log)
+	}
+	if err != nil {
 		return nil, err
 	}
 	fragment := ""
@@ -48,21 +54,47 @@ func (f *pageFlags) listen(log *zap.Logger) (_ *web.Server, err error) {
 	return server, nil
 }
 
+var errNoToken = errors.New("is missing or empty")
+
 // readToken takes a secret from a file or else the environment, since every user can see a command line.
-func readToken(path, variable string, create bool) (string, error) {
+func readToken(path, variable string) (string, error) {
 	if path == "" {
 		return os.Getenv(variable), nil
 	}
 	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) && create {
-		data = []byte(rand.Text() + "\n")
-		err = os.WriteFile(path, data, 0o600)
-	}
-	if err != nil {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", fmt.Errorf("cannot use the token's file: %w", err)
 	}
-	if words := strings.Fields(string(data)); len(words) == 1 {
+	switch words := strings.Fields(string(data)); len(words) {
+	case 0:
+		return "", fmt.Errorf("the token's file %s %w: put one word in it", path, errNoToken)
+	case 1:
 		return words[0], nil
 	}
 	return "", fmt.Errorf("%s holds no token: put one word in it", path)
+}
+
+// makeToken draws a token and writes it down. On a full disk it goes on trying until the context ends.
+func makeToken(ctx context.Context, path string, log *zap.Logger) (string, error) {
+	const retryInterval = time.Second
+	token := rand.Text()
+	write := func() error { return outfile.Write(path, []byte(token+"\n"), outfile.Private) }
+	err := write()
+	if !outfile.IsFull(err) {
+		return token, err
+	}
+	log.Warn(err.Error() + "; until then nobody knows the token, and the run takes no changes")
+	go func() {
+		for ticks := time.Tick(retryInterval); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticks:
+			}
+			if write() == nil {
+				return
+			}
+		}
+	}()
+	return token, nil
 }

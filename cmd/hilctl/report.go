@@ -17,19 +17,21 @@ func newReportCommand() *cobra.Command {
 	})
 	var out string
 	cmd.Flags().StringVar(&out, "out", "", "write to `FILE`, in place of RECORD.html")
+	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if out == "" {
 			out = args[0] + ".html"
 		}
 		return withRecord(cmd, args[0], func(from *record.Reader) error {
-			if err := checkOutput(from.Testbed, out); err != nil {
+			claims.Inputs = record.Parts(args[0])
+			if err := claims.Claim(out, report.Kind); err != nil {
 				return err
 			}
 			page, err := report.Build(cmd.Context(), from, filepath.Base(args[0]))
 			if err != nil {
 				return failed(err)
 			}
-			if err = writeNew(out, page, true); err == nil {
+			if err = writeFile(out, page); err == nil {
 				newConsole(cmd).log.Info("wrote " + out)
 			}
 			return err

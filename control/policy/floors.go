@@ -93,7 +93,7 @@ func (f *floorPlanner) plan() job {
 		c := &f.floors[i]
 		m := &f.prices.multipliers[c.promise]
 		c.suspended, c.share = m.suspended, min(1, (m.running-c.running)/float64(f.seen))
-		needed = needed || m.suspended || m.behind(f.prices.now)
+		needed = needed || m.suspended || m.behind(f.prices)
 	}
 	if !needed {
 		f.openWindow()
@@ -255,7 +255,7 @@ func (f *floorPlanner) advise(advice []float64) {
 		}
 		if m.suspended && found.verdict == reachable {
 			m.suspend(false)
-		} else if !m.suspended && m.behind(f.prices.now) && (found.verdict == unreachable || floor.shortWindows >= windowsToSuspend) {
+		} else if !m.suspended && m.behind(f.prices) && (found.verdict == unreachable || floor.shortWindows >= windowsToSuspend) {
 			m.suspend(true)
 		}
 	}

@@ -169,7 +169,7 @@ func (m *multiplier) push(p *prices, state *control.PromiseState) (behind, push 
 	if !m.windowed {
 		// No gate can hold a floor, so its price is steep once it is behind.
 		behind = min(m.queue+m.reserve, most)
-		return behind, float64(behind*m.step) + steepness*clamp(m.queue, 0, max(most, 0))/max(control.Tolerance*p.age, cushionSlots, m.grant*m.perSlot)
+		return behind, float64(behind*m.step) + steepness*clamp(m.queue, 0, max(most, 0))/max(control.Tolerance*p.ageFrom(p.resumed), cushionSlots, m.grant*m.perSlot)
 	}
 	// With a window, what counts is the room in it. A cap's first window is paced by its queue.
 	m.queue = max(m.queue, -m.depth)
@@ -210,8 +210,8 @@ func (m *multiplier) suspend(suspended bool) {
 }
 
 // behind reports whether a floor would show as missed, or its price can rise no further.
-func (m *multiplier) behind(now int64) bool {
-	return m.queue > control.Tolerance*float64(now) || m.level == topExponent
+func (m *multiplier) behind(p *prices) bool {
+	return m.queue > control.Tolerance*float64(p.now-p.resumed) || m.level == topExponent
 }
 
 // setLimit keeps what the promise is worth as a whole, so the price of a unit
@@ -235,7 +235,19 @@ func (m *multiplier) unit(p *prices) float64 {
 func (m *multiplier) adopt(p *prices) {
 	m.endBlock(p)
 	exponent := 16 * (portable.Pow(1+m.adopted/m.unit(p), 1.0/16) - 1) // growth, undone
-	m.level, m.queue, m.price, m.adopted = clamp(exponent, 0, topExponent), -m.reserve, m.adopted*m.perSlot, 0
+	m.level, m.queue, m.price, m.adopted = clamp(exponent, 0, topExponent), 0, m.adopted*m.perSlot, 0
+}
+
+// resume keeps the price and any debt. The limit is the promise's own again, and nothing has been saved up.
+func (m *multiplier) resume(p *prices) {
+	debt := max(0, m.queue+float64(m.used*m.perSlot)-float64(float64(p.now-m.since)*m.allowance))
+	if m.suspended {
+		m.suspend(false)
+		debt = 0
+	}
+	m.queue, m.used, m.since = debt/m.perSlot/m.scale, 0, p.now
+	m.moved, m.perSlot = 1, 1/m.scale
+	m.endBlock(p)
 }
 
 // inherit takes over what was learned of the promise that this one replaces.

@@ -124,6 +124,8 @@ func (a *pdfw) Remember(keep control.Keeper) {
 	rememberOracle(a.oracle, keep)
 }
 
+func (a *pdfw) Resume() { a.prices.resume() }
+
 func rememberOracle(oracle control.Oracle, keep control.Keeper) {
 	if persistent, ok := oracle.(control.Persistent); ok {
 		persistent.Remember(keep)

@@ -205,6 +205,14 @@ func (a *peerPolicy) Remember(keep control.Keeper) {
 	}
 }
 
+func (a *peerPolicy) Resume() {
+	if a.buckets != nil {
+		for i, tokens := range a.buckets.tokens {
+			a.buckets.tokens[i] = min(tokens, a.buckets.refill[i])
+		}
+	}
+}
+
 func keepAll[T ~float64](keep control.Keeper, name string, values []T) {
 	for i := range values {
 		control.Keep(keep, name, &values[i])

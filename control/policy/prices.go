@@ -27,7 +27,8 @@ type prices struct {
 	// stripes is how many slots it takes to reprice every link: a power of two.
 	stripes int
 
-	now int64
+	// The run that is judged began at the slot resumed.
+	now, resumed int64
 	// age stands in for the paper's horizon T. It starts at recentTurns and stops at maturity.
 	age float64
 	// turn is the slots between a link's grants on an even share.
@@ -128,7 +129,11 @@ func (p *prices) addMultiplier(i int) {
 	}
 }
 
-func (p *prices) setAge() { p.age = min(float64(p.now), matureSlots) + float64(recentTurns*p.turn) }
+func (p *prices) setAge() { p.age = p.ageFrom(0) }
+
+func (p *prices) ageFrom(slot int64) float64 {
+	return min(float64(p.now-slot), matureSlots) + float64(recentTurns*p.turn)
+}
 
 // recentSlots is long enough for a link with such a turn to have had recentTurns of news of the channel.
 func (p *prices) recentSlots(turn float64) float64 {
@@ -309,6 +314,7 @@ func (p *prices) recount() {
 
 func (p *prices) remember(keep control.Keeper) {
 	control.Keep(keep, "pace.now", &p.now)
+	control.Keep(keep, "pace.resumed", &p.resumed)
 	keepNamed(keep, []named{{"prices.worth", &p.worth}, {"prices.crowding", &p.crowding}})
 	control.KeepFlag(keep, "prices.started", &p.started)
 	p.coherence.remember(keep, len(p.links))
@@ -333,9 +339,18 @@ func (p *prices) remember(keep control.Keeper) {
 	p.waits.relist(p.links)
 }
 
+// resume starts a new run from restored numbers.
+func (p *prices) resume() {
+	p.resumed, p.started = p.now, false
+	p.setAge()
+	for i := range p.multipliers {
+		p.multipliers[i].resume(p)
+	}
+}
+
 // inherit takes over the state of the prices of another problem. For each promise, former holds its index there, or -1.
 func (p *prices) inherit(old *prices, former []int) {
-	p.now, p.coherence = old.now, old.coherence
+	p.now, p.resumed, p.coherence = old.now, old.resumed, old.coherence
 	p.setAge()
 	for i := range p.links {
 		l, was := &p.links[i], &old.links[i]

@@ -41,7 +41,7 @@ func (m *multiplier) endBlock(p *prices) {
 		v = min(v, steady+v/(ages*ages))
 	}
 	m.step, m.depth = 1/v, max(burstSlots, 2*m.dearest*m.perSlot)
-	m.setReserve(p.age, grant, float64(safety*max(math.Sqrt(variance*v/2), grant/2)))
+	m.setReserve(p.ageFrom(p.resumed), grant, float64(safety*max(math.Sqrt(variance*v/2), grant/2)))
 }
 
 // measure remembers the last quarter of the horizon.

@@ -3,6 +3,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -81,20 +82,23 @@ func Run(ctx context.Context, t *testbed.Testbed, each time.Duration, log *zap.L
 	return r, nil
 }
 
+func (t Trial) refusedFor(err error) Trial {
+	t.Refused, _, _ = strings.Cut(err.Error(), "\n")
+	return t
+}
+
 func try(ctx context.Context, t *testbed.Testbed, slot, length time.Duration, log *zap.Logger) (Trial, error) {
 	const fewestSlots = 20
 	trial := Trial{SlotUS: float64(slot.Microseconds())}
 	t, refusal := t.WithSlot(slot)
-	if refusal == nil {
-		refusal = hw.CheckBusTime(t.Problem, t.Budget, hw.Group(t.Radios))
-	}
 	if refusal != nil {
-		trial.Refused, _, _ = strings.Cut(refusal.Error(), "\n")
-		return trial, nil
+		return trial.refusedFor(refusal), nil
 	}
 	t.Cell = nil // the neighbours play no part
 	r, err := runner.Prepare(ctx, t, runner.Options{Slots: max(int64(length/slot), fewestSlots), Seed: 1, Mute: true, Log: log.WithOptions(zap.IncreaseLevel(zap.ErrorLevel))})
-	if err != nil {
+	if errors.Is(err, hw.ErrTooSlow) {
+		return trial.refusedFor(err), nil
+	} else if err != nil {
 		return trial, err
 	}
 	run, err := r.Run(ctx)

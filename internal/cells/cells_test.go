@@ -66,6 +66,25 @@ func TestAnEmbeddedServerAsksForItsToken(t *testing.T) {
 	})
 }
 
+func TestARefusalIsToldWhenTheServerStartsLater(t *testing.T) {
+	first := testkit.Must(Serve("127.0.0.1:0", "secret"))
+	url := first.URL()
+	first.Close()
+	x := testkit.Must(Join(cell("a", "b"), nil, Options{URL: url, Token: "guess"}, zap.NewNop()))
+	defer func() { testkit.OK(t, x.Close()) }()
+	for _, token := range []string{"secret", "guess"} {
+		server := testkit.Must(Serve(strings.TrimPrefix(url, "nats://"), token))
+		for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(10 * time.Millisecond) {
+			if s := x.Status(); s.Connected == (token == "guess") && s.Connected != strings.Contains(strings.ToLower(s.Refusal), "authorization") {
+				break
+			} else if time.Now().After(deadline) {
+				t.Fatalf("with the token %s: %+v", token, s)
+			}
+		}
+		server.Close()
+	}
+}
+
 func TestALabsOwnServerWithTLSAndAPassword(t *testing.T) {
 	// This is only a source of a certificate for 127.0.0.1.
 	issuer := httptest.NewTLSServer(nil)

@@ -177,7 +177,11 @@ func (x *Exchange) tellChanges() {
 		}
 	}
 	status := x.Status()
-	tell("NATS", status.Connected, "is connected", "is out of reach: loans will lapse until it returns")
+	trouble := "is out of reach: loans will lapse until it returns"
+	if status.Refusal != "" {
+		trouble = fmt.Sprintf("refuses this cell (%s): %s", status.Refusal, refusalCure)
+	}
+	tell("NATS", status.Connected, "is connected", trouble)
 	for _, n := range status.Neighbours {
 		tell("neighbour "+n.Name, n.Present, "is present", "is absent: nothing is lent or borrowed until it returns")
 	}
@@ -190,6 +194,9 @@ func (x *Exchange) Status() *result.Cell {
 	c := &result.Cell{
 		Site: x.cell.Site, Name: x.cell.Name, Connected: x.post.connected.Load(),
 		Shares: slices.Clone(x.shares), Neighbours: []result.Neighbour{}, Messages: maps.Clone(x.fates),
+	}
+	if refusal := x.post.refusal.Load(); refusal != nil && !c.Connected {
+		c.Refusal = (*refusal).Error()
 	}
 	c.Messages["undelivered"] = x.post.undelivered.Load()
 	for i, name := range x.cell.Neighbours {

@@ -3,6 +3,8 @@ package cells
 import (
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"math/rand/v2"
 	"net"
 	"sync/atomic"
@@ -33,9 +35,11 @@ type post struct {
 	server    *Server // nil unless it is ours
 	conn      *nats.Conn
 	connected atomic.Bool
-	inbox     chan letter
-	outbox    chan *nats.Msg
-	sent      chan struct{}
+	// refusal is why a server that answers does not let the cell in, if it does not.
+	refusal atomic.Pointer[error]
+	inbox   chan letter
+	outbox  chan *nats.Msg
+	sent    chan struct{}
 	// undelivered counts what could not be sent, or found the inbox full.
 	undelivered atomic.Int64
 }
@@ -57,19 +61,40 @@ func openPost(o Options, subject string, neighbours int, log *zap.Logger) (_ *po
 	go p.sendAll()
 	if err := p.connect(o, subject, log); err != nil {
 		p.close()
-		return nil, fmt.Errorf("cannot join NATS (%w): check the URL, the credentials and the certificates", err)
+		if _, ofAFile := errors.AsType[*fs.PathError](err); ofAFile {
+			return nil, fmt.Errorf("cannot join NATS (%w): check the files of the credentials and the certificates", err)
+		}
+		return nil, fmt.Errorf("NATS %w to this cell (%w): %s", ErrUnavailable, err, refusalCure)
 	}
 	return p, nil
 }
 
 func (p *post) connect(o Options, subject string, log *zap.Logger) (err error) {
-	up := func(*nats.Conn) { p.connected.Store(true) }
+	up := func(*nats.Conn) {
+		p.refusal.Store(nil)
+		p.connected.Store(true)
+	}
+	// While it retries, the client tells only this handler why it was turned away.
+	failed := func(_ *nats.Conn, err error) {
+		if isAbsence(err) {
+			p.refusal.Store(nil)
+		} else {
+			p.refusal.Store(&err)
+		}
+	}
 	options := []nats.Option{
 		nats.Name(subject), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond), nats.IgnoreAuthErrorAbort(),
 		// Old messages are of no use, so none is kept for a server's return.
 		nats.ReconnectBufSize(-1), nats.PingInterval(time.Second), nats.FlusherTimeout(2 * time.Second),
 		nats.ConnectHandler(up), nats.ReconnectHandler(up), nats.DisconnectErrHandler(func(*nats.Conn, error) { p.connected.Store(false) }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reports an error", zap.Error(err)) }),
+		nats.ReconnectErrHandler(failed),
+		nats.ErrorHandler(func(conn *nats.Conn, _ *nats.Subscription, err error) {
+			if p.connected.Load() {
+				log.Warn("NATS reports an error", zap.Error(err))
+			} else {
+				failed(conn, err)
+			}
+		}),
 	}
 	if o.Token != "" {
 		options = append(options, nats.Token(o.Token))
@@ -85,7 +110,7 @@ func (p *post) connect(o Options, subject string, log *zap.Logger) (err error) {
 	}
 	// A server that refuses us is a mistake to mend now. One that is not there may come later.
 	p.conn, err = nats.Connect(o.URL, options...)
-	if dial, ok := errors.AsType[*net.OpError](err); ok && dial.Op == "dial" || errors.Is(err, nats.ErrNoServers) {
+	if isAbsence(err) {
 		log.Warn("NATS does not answer, so this cell keeps to its own part until it does", zap.Error(err))
 		p.conn, err = nats.Connect(o.URL, append(options, nats.RetryOnFailedConnect(true))...)
 	}
@@ -101,6 +126,16 @@ func (p *post) connect(o Options, subject string, log *zap.Logger) (err error) {
 		return err
 	}
 	return subscription.SetPendingLimits(cap(p.inbox), 1<<20)
+}
+
+const refusalCure = "check the URL, the credentials and the certificates"
+
+// isAbsence tells a server that is not there, or hangs, or has just gone, from one that refuses us.
+func isAbsence(err error) bool {
+	operation, ofNetwork := errors.AsType[*net.OpError](err)
+	// That is how crypto/tls passes on the other side's refusal of a certificate.
+	const tlsAlert = "remote error"
+	return ofNetwork && operation.Op != tlsAlert || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF)
 }
 
 func (p *post) receive(l letter) {

@@ -13,6 +13,9 @@ import (
 	"hilctl/internal/listen"
 )
 
+// ErrUnavailable marks a server that cannot be started or joined now, though nothing given for it is wrong in itself.
+var ErrUnavailable = errors.New("is unavailable")
+
 // Server is an embedded NATS server.
 type Server struct{ nats *server.Server }
 
@@ -46,7 +49,7 @@ func Serve(address, token string) (*Server, error) {
 	if fatal := log.cause.Load(); fatal != nil {
 		cause = *fatal
 	}
-	return nil, fmt.Errorf("cannot serve NATS at %s (%w): choose another port", net.JoinHostPort(host, strconv.Itoa(port)), cause)
+	return nil, fmt.Errorf("NATS %w at %s (%w): choose another port", ErrUnavailable, net.JoinHostPort(host, strconv.Itoa(port)), cause)
 }
 
 // URL returns where this machine reaches the server.

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"hilctl/internal/outfile"
 	"hilctl/internal/plots"
 	"hilctl/internal/result"
 	"hilctl/internal/testbed"
@@ -58,10 +59,17 @@ func (r *Result) String() string {
 	return t.String() + "\n" + strings.Join(append([]string{method}, r.Notes...), "\n") + "\n"
 }
 
+const (
+	firstColumns = "policy,power_dbm,score,score_ci95,of_optimum,of_optimum_ci95,total_bps,total_bps_ci95,worst_miss,worst_miss_ci95,promises_met,promises"
+	csvHeader    = firstColumns + ",p99_delay_ms,p99_delay_ms_ci95,longest_gap_ms,longest_gap_ms_ci95\n"
+)
+
+// CSVKind recognises what CSV has given, in any release.
+var CSVKind = outfile.StartsWith(csvHeader, firstColumns+"\n")
+
 // CSV has a row for each policy. What is unknown is left empty.
 func (r *Result) CSV() []byte {
-	out := []byte("policy,power_dbm,score,score_ci95,of_optimum,of_optimum_ci95,total_bps,total_bps_ci95,worst_miss,worst_miss_ci95,promises_met,promises," +
-		"p99_delay_ms,p99_delay_ms_ci95,longest_gap_ms,longest_gap_ms_ci95\n")
+	out := []byte(csvHeader)
 	for _, row := range r.rows() {
 		out = append(out, row.Policy+","...)
 		if row.PowerDBm != nil {

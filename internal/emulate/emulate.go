@@ -35,6 +35,9 @@ type bench struct {
 
 func newBench(t *testbed.Testbed, o Options) (bench, error) {
 	b := bench{groups: group(t), faults: append(append([]sim.Fault{}, t.Faults...), o.Faults...)}
+	if err := hw.CheckCounters(t.Problem); err != nil {
+		return b, err
+	}
 	links, err := t.Simulation(true)
 	if err != nil {
 		return b, err

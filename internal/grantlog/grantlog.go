@@ -11,6 +11,9 @@ import (
 	"hilctl/internal/csvtext"
 )
 
+// Header is the first line.
+const Header = "slot,link,channel,snr_db,rate,power_dbm,delivered_bps,fate"
+
 // Writer formats rows without allocating, so that it makes no work for the
 // garbage collector during a run. It serves one goroutine.
 type Writer struct {
@@ -31,7 +34,7 @@ func New(out io.Writer, p *control.Problem) *Writer {
 	for _, power := range p.Powers {
 		w.powers = append(w.powers, string(appendNumber(nil, float64(power))))
 	}
-	_, _ = w.out.WriteString("slot,link,channel,snr_db,rate,power_dbm,delivered_bps,fate\n") // Flush returns any error
+	_, _ = w.out.WriteString(Header + "\n") // Flush returns any error
 	return w
 }
 

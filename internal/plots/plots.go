@@ -3,13 +3,9 @@ package plots
 
 import (
 	"bytes"
-	"fmt"
 	"image/color"
 	"math"
-	"os"
-	"path/filepath"
 	"strconv"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -202,26 +198,4 @@ func Render(format string, columns int, width, height float64, charts ...*Chart)
 		return bytes.ReplaceAll(out.Bytes(), []byte(`"font-family:Liberation Serif;`), []byte(`"font-family:Liberation Serif,Times New Roman,Times,serif;`)), err
 	}
 	return out.Bytes(), err
-}
-
-// Format returns the format that a file's name asks for.
-func Format(path string) (string, error) {
-	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
-	if format != "svg" && format != "png" && format != "pdf" {
-		return "", fmt.Errorf("%s names no format for a plot: end it in .svg, .png or .pdf", path)
-	}
-	return format, nil
-}
-
-// Save is Render to a file.
-func Save(path string, columns int, width, height float64, charts ...*Chart) error {
-	format, err := Format(path)
-	if err != nil {
-		return err
-	}
-	image, err := Render(format, columns, width, height, charts...)
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, image, 0o644)
 }

@@ -80,7 +80,7 @@ func portTroubles(machine fs.FS, a hw.Address) []string {
 	add(usb && !strings.HasPrefix(a.Target, "/dev/serial/by-"), "Its number may change when it is replugged. Use its path under /dev/serial/by-path.")
 	add(strings.Contains(a.Target, "by-id/usb-1a86"), "All CH340 adapters have this same id. Use its path under /dev/serial/by-path.")
 	add(name == "ttyS0" && strings.Contains(model, "Raspberry Pi"),
-		"This is the mini-UART, whose baud rate follows the core clock. Add dtoverlay=disable-bt to config.txt, and use /dev/ttyAMA0.")
+		"This is the mini-UART, whose baud rate follows the core clock. Add dtoverlay=disable-bt to config.txt, run systemctl disable hciuart, and use /dev/ttyAMA0.")
 	add(name == "ttyAMA10" && strings.Contains(model, "Raspberry Pi 5"),
 		"On a Pi 5 this is the debug connector. For pins 8 and 10, add dtparam=uart0=on to config.txt, and use /dev/ttyAMA0.")
 	return troubles
@@ -95,8 +95,10 @@ func lineTroubles(a hw.Address, heard []byte, echoed bool) []string {
 		cause = "The requests come back unchanged. The two data lines are joined, or the far end echoes."
 	case a.Scheme == "udp" && len(heard) == 0:
 		cause = "Nothing came. Check that the radio is running, that it listens on this address, and any firewall."
+	case a.Scheme == "spi" && len(heard) == 0 && a.Ready != "":
+		cause = "The ready pin " + a.Ready + " never rose. Check the radio's power, and that it raises that pin once a transfer is loaded."
 	case a.Scheme == "spi" && only(0):
-		cause = "MISO is stuck at 0x00. Check the radio's power, its chip select, and that MISO is wired."
+		cause = "MISO is stuck at 0x00. Check the radio's power, its chip select, and that MISO is wired. A slow radio needs a longer pause, like pause=2ms."
 	case len(heard) == 0:
 		cause = "Nothing came. Check the radio's power and firmware, that TX goes to RX, and that the grounds are joined."
 	case only(0) || only(0xFF):

@@ -13,17 +13,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-// Is reports whether a path names a record.
-func Is(path string) bool {
-	parts := Parts(path)
-	if len(parts) == 0 {
-		return false
-	}
-	p, err := openPart(parts[0])
-	if err == nil {
-		_ = p.file.Close()
-	}
-	return err == nil && p.size > int64(len(magic))
+func newDecompressor() (*zstd.Decoder, error) {
+	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxMemory(maxBlock))
 }
 
 // part reads the blocks of one file, and passes over whatever is not one.
@@ -33,7 +24,15 @@ type part struct {
 	compressed []byte
 }
 
+func notARecord(path string) error {
+	return fmt.Errorf("%s is not a record: give a file that --record wrote", path)
+}
+
 func openPart(path string) (*part, error) {
+	// Opening a pipe would wait for its other end.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, notARecord(path)
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -43,8 +42,8 @@ func openPart(path string) (*part, error) {
 	info, err := file.Stat()
 	switch {
 	case err != nil:
-	case !info.Mode().IsRegular() || !bytes.HasPrefix([]byte(magic), head[:min(n, len(magic))]):
-		err = fmt.Errorf("%s is not a record: give a file that --record wrote", path)
+	case !bytes.HasPrefix([]byte(magic), head[:min(n, len(magic))]):
+		err = notARecord(path)
 	case n == len(head) && head[n-1] != version:
 		err = fmt.Errorf("%s is a record of version %d, and this hilctl reads version %d: upgrade it", path, head[n-1], version)
 	default:

@@ -8,11 +8,15 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"sync/atomic"
 	"time"
 
 	"github.com/klauspost/compress/zstd"
+
+	"hilctl/internal/outfile"
 )
 
 const (
@@ -29,11 +33,13 @@ type Options struct {
 	Path string
 	// Limit caps the bytes of all parts together. The oldest are removed to keep it.
 	Limit int64
-	// Replace allows a record that exists to be removed.
+	// Replace allows the file at Path to be removed, and what is proved to be its later parts.
 	Replace bool
 	// Warn is told, off the slot path, when writing starts to fail and when the first part is removed.
 	Warn func(error)
 
+	// inFolder says that Locate chose the name.
+	inFolder bool
 	// create stands in for making a file, in tests.
 	create func(path string) (file, error)
 }
@@ -51,25 +57,44 @@ type disk struct {
 	lost       *atomic.Int64
 	wantsFresh atomic.Bool
 
-	file   file
-	sizes  []int64 // of the parts that exist, the open one last
-	synced time.Time
+	file file // nil until the disk has had room for it
+	// parts holds those that count against the limit, the open one last.
+	parts   []keptPart
+	trimmed bool
+	synced  time.Time
 	// failure is why buffers are being thrown away, and unmarked is their turns.
 	failure      error
 	unmarked     int64
 	plain, block []byte
 }
 
+// keptPart is a file that the limit may remove, if it still proves to be this part then.
+type keptPart struct {
+	path    string
+	number  int
+	started time.Time
+	size    int64
+}
+
 func createFile(path string) (file, error) {
-	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL|os.O_APPEND, 0o644)
+	f, err := outfile.Open(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL|os.O_APPEND)
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
 }
 
 // CheckFree reports a record that is in the way of a new one.
 func (o Options) CheckFree() error {
 	for _, part := range Parts(o.Path) {
-		if info, err := os.Stat(part); err == nil && !info.Mode().IsRegular() {
+		info, err := os.Stat(part)
+		if err == nil && !info.Mode().IsRegular() {
 			return fmt.Errorf("%s is not a plain file: choose another name for the record", part)
-		} else if !o.Replace {
+		}
+		if err := outfile.CheckUnused(part); err != nil {
+			return err
+		}
+		if !o.Replace && (err != nil || info.Size() > 0) {
 			return fmt.Errorf("%s already exists: choose another name for the record, or replace it with --force", part)
 		}
 	}
@@ -93,12 +118,20 @@ func openDisk(o Options, h Header, lost *atomic.Int64) (*disk, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &disk{Options: o, header: h, compressor: compressor, lost: lost, sizes: []int64{0}, synced: time.Now()}
-	if d.file, err = o.create(o.Path); err != nil {
-		return nil, fmt.Errorf("cannot write the record: %w: choose a path in a folder that exists and is writable", err)
+	d := &disk{Options: o, header: h, compressor: compressor, lost: lost, synced: time.Now()}
+	if o.inFolder {
+		d.parts = earlierParts(filepath.Dir(o.Path))
+	}
+	d.parts = append(d.parts, keptPart{path: o.Path, started: h.Started})
+	// The room that earlier starts took may be all that this one lacks.
+	d.trim()
+	if d.file, err = o.create(o.Path); err != nil && !outfile.IsFull(err) {
+		return nil, err
 	}
 	return d, nil
 }
+
+func (d *disk) openPart() *keptPart { return &d.parts[len(d.parts)-1] }
 
 func (d *disk) partLimit() int64 { return min(d.Limit/partsInLimit, largestPart) }
 
@@ -116,21 +149,26 @@ func (d *disk) write(b *buffer) {
 		d.unmarked += b.turns
 		d.lost.Add(b.turns)
 	}
-	if d.failure = err; err != nil || d.sizes[len(d.sizes)-1] >= d.partLimit() {
+	d.failure = err
+	if err != nil || d.openPart().size >= d.partLimit() {
 		d.wantsFresh.Store(true)
 	}
 }
 
 func (d *disk) append(b *buffer) error {
-	if b.fresh && b.turns > 0 && d.sizes[len(d.sizes)-1] >= d.partLimit() {
-		if err := d.rotate(); err != nil {
-			return err
-		}
+	var err error
+	if d.file == nil {
+		d.file, err = d.create(d.Path)
+	} else if b.fresh && b.turns > 0 && d.openPart().size >= d.partLimit() {
+		err = d.rotate()
 	}
-	size := &d.sizes[len(d.sizes)-1]
-	if d.plain, d.block = d.plain[:0], d.block[:0]; *size == 0 {
-		d.block = append(append(d.block, magic...), version)
+	if err != nil {
+		return err
 	}
+	// A failed write may have left any part of the file's start.
+	const fileStart = magic + string(rune(version))
+	size := &d.openPart().size
+	d.plain, d.block = d.plain[:0], append(d.block[:0], fileStart[min(*size, int64(len(fileStart))):]...)
 	// A part whose first write failed needs its header again.
 	if *size == 0 || d.failure != nil {
 		header, _ := json.Marshal(d.header) // it holds only text and numbers
@@ -159,35 +197,44 @@ func (d *disk) append(b *buffer) error {
 }
 
 func (d *disk) rotate() error {
-	next, err := d.create(partPath(d.Path, d.header.Part+1))
+	number := d.header.Part + 1
+	next, err := d.create(partPath(d.Path, number))
+	for errors.Is(err, fs.ErrExist) {
+		number++
+		next, err = d.create(partPath(d.Path, number))
+	}
 	if err != nil {
 		return err
 	}
 	if err := d.closeFile(); err != nil {
 		d.Warn(fmt.Errorf("the end of a part of the record may be lost: %w", err))
 	}
-	d.file, d.sizes = next, append(d.sizes, 0)
-	d.header.Part++
+	d.file, d.parts = next, append(d.parts, keptPart{path: partPath(d.Path, number), number: number, started: d.header.Started})
+	d.header.Part, d.header.Skipped = number, d.header.Skipped+number-d.header.Part-1
 	return nil
 }
 
 // trim removes the oldest parts, so that the next block fits too.
 func (d *disk) trim() {
 	total := 2 * int64(len(d.block))
-	for _, size := range d.sizes {
-		total += size
+	for _, part := range d.parts {
+		total += part.size
 	}
-	for ; total > d.Limit && len(d.sizes) > 1; total, d.sizes = total-d.sizes[0], d.sizes[1:] {
-		oldest := d.header.Part + 1 - len(d.sizes)
-		if oldest == 0 {
-			d.Warn(errors.New("the record has reached its limit, so its oldest parts are being removed: raise --record-limit to keep more"))
+	for ; total > d.Limit && len(d.parts) > 1; total, d.parts = total-d.parts[0].size, d.parts[1:] {
+		// The user may have moved it, or put another file in its place.
+		oldest := d.parts[0]
+		if _, proved := provePart(oldest.path, oldest.number, oldest.started); !proved || os.Remove(oldest.path) != nil || d.trimmed {
+			continue
 		}
-		_ = os.Remove(partPath(d.Path, oldest)) // the user may have moved it
+		d.trimmed = true
+		d.Warn(fmt.Errorf("the record has reached its limit, so the oldest parts are being removed, from %s on: raise --record-limit to keep more", oldest.path))
 	}
 }
 
 func (d *disk) closeFile() error {
-	if d.header.Virtual {
+	if d.file == nil {
+		return nil
+	} else if d.header.Virtual {
 		return d.file.Close()
 	}
 	return errors.Join(d.file.Sync(), d.file.Close())

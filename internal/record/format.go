@@ -4,13 +4,7 @@ package record
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"math"
-	"os"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 )
 
@@ -57,6 +51,8 @@ type Header struct {
 	Slots    int64             `json:"slots"`
 	Seed     uint64            `json:"seed"`
 	Part     int               `json:"part"`
+	// Skipped is how many numbers before Part went unused, because another file had that name.
+	Skipped int `json:"skipped,omitempty"`
 }
 
 // Event is something that happened to a radio, a promise, a neighbour or the run.
@@ -64,33 +60,6 @@ type Event struct {
 	Slot    int64  `json:"slot"`
 	Subject string `json:"subject"`
 	Text    string `json:"text"`
-}
-
-func partPath(path string, part int) string {
-	if part == 0 {
-		return path
-	}
-	return fmt.Sprintf("%s.%06d", path, part)
-}
-
-// Parts lists the files of a record that exist, oldest first.
-func Parts(path string) (paths []string) {
-	if _, err := os.Lstat(path); err == nil {
-		paths = append(paths, path)
-	}
-	entries, _ := os.ReadDir(filepath.Dir(path)) // with no folder there are no parts
-	var numbers []int
-	for _, entry := range entries {
-		digits, found := strings.CutPrefix(entry.Name(), filepath.Base(path)+".")
-		if n, err := strconv.Atoi(digits); found && err == nil && n > 0 && digits == fmt.Sprintf("%06d", n) {
-			numbers = append(numbers, n)
-		}
-	}
-	slices.Sort(numbers)
-	for _, n := range numbers {
-		paths = append(paths, partPath(path, n))
-	}
-	return paths
 }
 
 // appendNumber takes one to three bytes for the whole hundredths that radios
@@ -161,3 +130,9 @@ func (c *cursor) number() float64 {
 }
 
 func (c *cursor) text() string { return string(c.take(c.below(len(c.data) + 1))) }
+
+// entry reads a kind, a length and that many bytes.
+func (c *cursor) entry() (Kind, []byte) {
+	kind := Kind(c.take(1)[0])
+	return kind, c.take(int(min(binary.LittleEndian.Uint32(c.take(4)), math.MaxInt32)))
+}

@@ -59,7 +59,7 @@ func Open(path string) (*Reader, error) {
 		return nil, fmt.Errorf("%s does not exist: check the path, or make a record with --record", path)
 	}
 	var err error
-	if r.decompressor, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxMemory(maxBlock)); err != nil {
+	if r.decompressor, err = newDecompressor(); err != nil {
 		return nil, err
 	}
 	for r.Testbed == nil && err == nil {
@@ -113,9 +113,8 @@ func (r *Reader) Next() (*Entry, error) {
 			}
 			return &r.entry, nil
 		}
-		c := cursor{data: r.rest}
-		r.entry.Kind = Kind(c.take(1)[0])
-		payload := cursor{data: c.take(int(min(binary.LittleEndian.Uint32(c.take(4)), math.MaxInt32)))}
+		c, payload := cursor{data: r.rest}, cursor{}
+		r.entry.Kind, payload.data = c.entry()
 		r.rest = c.data
 		news, err := r.decode(&payload)
 		switch {
@@ -197,7 +196,7 @@ func (r *Reader) decodeHeader(data []byte) error {
 	if r.Testbed != nil && !h.Started.Equal(r.Header.Started) {
 		return fmt.Errorf("its part %d is of another run: move that file away", h.Part)
 	}
-	r.broken, r.Header = r.Testbed != nil && h.Part > r.Header.Part+1, h
+	r.broken, r.Header = r.Testbed != nil && h.Part-h.Skipped > r.Header.Part-r.Header.Skipped+1, h
 	return nil
 }
 

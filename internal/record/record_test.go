@@ -20,7 +20,10 @@ import (
 
 // write records a simulated run, calling before ahead of each turn. It returns each slot's grants.
 func write(t testing.TB, o *Options, virtual bool, slots int64, before func(slot int64, r *Recorder)) (grants [][]control.Grant, lost int64, err error) {
-	if o.Path = filepath.Join(t.TempDir(), "run.rec"); o.Warn == nil {
+	if o.Path == "" {
+		o.Path = filepath.Join(t.TempDir(), "run.rec")
+	}
+	if o.Warn == nil {
 		o.Warn = func(error) {}
 	}
 	bed := testkit.Must(testbed.Parse("test.yaml", []byte(testkit.Testbed)))
@@ -34,7 +37,7 @@ func write(t testing.TB, o *Options, virtual bool, slots int64, before func(slot
 			grants = append(grants, append([]control.Grant{}, turn.Grants...))
 		},
 	}))
-	r = testkit.Must(Start(*o, Header{Virtual: virtual, Policy: policy.Default}, loop, bed.Problem, bed.Text()))
+	r = testkit.Must(Start(*o, Header{Started: time.Now(), Virtual: virtual, Policy: policy.Default}, loop, bed.Problem, bed.Text()))
 	testkit.Must(loop.Run(t.Context()))
 	err = r.Close(slots)
 	return grants[:slots], r.Lost(), err
@@ -145,14 +148,6 @@ func TestAFullDiskLeavesAMarkedGap(t *testing.T) {
 	if slots, from := read(t, o.Path, grants); err != nil || warnings != 1 || lost < 480 || int64(len(slots))+lost != 2000 || from.Gaps == 0 {
 		t.Errorf("%d slots read, %d lost, %d warnings: %v", len(slots), lost, warnings, err)
 	}
-}
-
-func TestNoRecordIsReplacedUnasked(t *testing.T) {
-	var o Options
-	_, _, _ = write(t, &o, true, 10, nothing)
-	testkit.Mentions(t, o.CheckFree(), "--force")
-	testkit.OK(t, os.Rename(o.Path, partPath(o.Path, 3)))
-	testkit.Mentions(t, o.CheckFree(), ".000003")
 }
 
 func TestNumbersAreExact(t *testing.T) {

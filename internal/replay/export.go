@@ -20,6 +20,12 @@ import (
 // Tables lists what Export can write.
 var Tables = []string{"grants", "reports", "slots", "prices", "events"}
 
+// Headers holds the first line of each of Tables.
+var Headers = map[string]string{
+	"grants": grantlog.Header, "reports": "slot,link,channel,snr_db,age_slots,backlog_bits", "slots": "slot,too_late,steps,wake_us,poll_us,decide_us,push_us",
+	"prices": "slot,promise,limit,price,suspended", "events": "slot,subject,event",
+}
+
 // Export writes one of Tables as CSV.
 func Export(ctx context.Context, from *record.Reader, table string, to io.Writer) error {
 	if table == "grants" {
@@ -34,11 +40,8 @@ func Export(ctx context.Context, from *record.Reader, table string, to io.Writer
 		}), rows.Flush())
 	}
 	x := exporter{Writer: bufio.NewWriter(to), from: from}
-	header, write := map[string]string{
-		"reports": "slot,link,channel,snr_db,age_slots,backlog_bits", "slots": "slot,too_late,steps,wake_us,poll_us,decide_us,push_us",
-		"prices": "slot,promise,limit,price,suspended", "events": "slot,subject,event",
-	}[table], map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events}[table]
-	x.row("%s", header)
+	write := map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events}[table]
+	x.row("%s", Headers[table])
 	return errors.Join(from.Each(func(e *record.Entry) error {
 		if e.Kind == record.KindTurn {
 			x.slot = e.Turn.Slot

@@ -133,3 +133,8 @@ func (t *timeline) fillTables(p *page, v *verdicts) {
 		p.Events = append(p.Events, []string{when(e.Slot), fmt.Sprint(e.Slot), e.Subject + " " + e.Text})
 	}
 }
+
+// Kind recognises a page that Build made.
+func Kind(head, _ []byte) bool {
+	return bytes.HasPrefix(head, []byte("<!doctype html>")) && bytes.Contains(head, []byte("<title>hilctl report: "))
+}

@@ -7,6 +7,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/hw"
+	"hilctl/internal/repeats"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
 )
@@ -16,8 +17,11 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 	p, timing := t.Problem, s.Timing
 	r := &Run{
 		Slots: s.Slots, SlotUS: micros(p.Slot), Policy: policy, Score: Number(s.Score), ScoreUnit: ScoreUnit(p), Links: Links(p, s.Links),
-		Promises: []Promise{}, Radios: []Radio{}, Dropped: map[string]int64{},
-		Timing: Timing{timing.MissedSlots, SpreadOf(timing.Wake), SpreadOf(timing.Poll), SpreadOf(timing.Decide), SpreadOf(timing.Push), SpreadOf(timing.Busy)},
+		Promises: []Promise{}, Radios: []Radio{}, Dropped: map[string]int64{}, Warnings: []Warning{},
+		Timing: Timing{
+			MissedSlots: timing.MissedSlots, LateSlots: timing.MissedSlots,
+			Wake: SpreadOf(timing.Wake), Poll: SpreadOf(timing.Poll), Decide: SpreadOf(timing.Decide), Push: SpreadOf(timing.Push), Busy: SpreadOf(timing.Busy),
+		},
 		Oracle: Oracle{s.Search.Slots, float64(s.Search.Solved) / float64(max(s.Search.Slots, 1)), s.Search.MeanGap, s.Search.MeanSteps},
 		Grants: Grants{s.Grants.Sent, s.Grants.Dropped, s.Grants.Unconfirmed, s.CutGrants}, Fairness: fairness(s.Links), Notes: []string{},
 	}
@@ -54,11 +58,21 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 		}
 		r.Promises = append(r.Promises, promise)
 	}
+	r.Notes = append(r.Notes, radioNotes(p, radios)...)
 	for _, s := range radios {
 		r.Radios = append(r.Radios, Radio{s.Address.String(), s.Name, s.InService, s.Outages, s.MissedReports, s.LateReports,
 			s.CorruptFrames, s.CutWrites, s.DroppedGrants, s.ImpossibleReadings, micros(s.Guard)})
 	}
 	return r
+}
+
+// Warnings names the counts.
+func Warnings(counts []repeats.Count) []Warning {
+	warnings := []Warning{}
+	for _, count := range counts {
+		warnings = append(warnings, Warning{count.Text, count.Times})
+	}
+	return warnings
 }
 
 // fairness is unknown if nothing was delivered.

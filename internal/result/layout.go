@@ -16,7 +16,7 @@ import (
 
 // String lays the result out for people.
 func (r *Run) String() string {
-	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.totals(), strings.Join(r.Notes, "\n"))
+	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.warningTable(), r.totals(), strings.Join(r.Notes, "\n"))
 }
 
 // LinkTable lays out the links' averages.
@@ -147,6 +147,13 @@ func (r *Run) timingTable() string {
 func (r *Run) eventTable() string {
 	const shown = 8
 	return tableOf(r.Events[max(0, len(r.Events)-shown):], []any{"SLOT", "EVENT"}, func(e Event) []any { return []any{e.Slot, e.Text} })
+}
+
+// warningTable shows what the log may have held back.
+func (r *Run) warningTable() string {
+	const shown = 8
+	repeated := slices.DeleteFunc(slices.Clone(r.Warnings), func(w Warning) bool { return w.Count < 2 })
+	return tableOf(repeated[:min(len(repeated), shown)], []any{"TIMES", "WARNING"}, func(w Warning) []any { return []any{w.Count, w.Text} })
 }
 
 func (r *Run) totals() string {

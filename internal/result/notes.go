@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hilctl/control"
+	"hilctl/hw"
 	"hilctl/sim"
 )
 
@@ -109,4 +110,31 @@ func ZeroScore(p *control.Problem, score float64, usage []control.Usage) []strin
 		return nil
 	}
 	return []string{fmt.Sprintf("The score is 0 because nothing was delivered on %s. To score the other links, take that out of the testbed.", some(names))}
+}
+
+// OverloadCure says what to do about a machine that is late for its slots.
+const OverloadCure = "stop other programs, set realtime: true, or lengthen the slot to what hilctl bench finds"
+
+// NoteOverload names the machine as the cause of what the radios missed.
+func (r *Run) NoteOverload() {
+	note := fmt.Sprintf("This machine was overloaded: it missed or woke late for %d of %d slots.", r.Timing.LateSlots, r.Slots)
+	if len(r.Radios) > 0 {
+		note += " Reports and grants are lost that way with no fault in any radio or cable."
+	}
+	r.Timing.Overloaded, r.Notes = true, slices.Insert(r.Notes, 0, note+" To keep up, "+OverloadCure+".")
+}
+
+func radioNotes(p *control.Problem, radios []hw.Status) []string {
+	var names []string
+	var widest time.Duration
+	for _, radio := range radios {
+		if radio.WideGuard {
+			names, widest = append(names, radio.Address.String()), max(widest, radio.Guard)
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("The guard takes up to %.0f%% of each slot on %s, so grants are that much shorter. Lengthen the slot, or shorten the round trip.",
+		100*float64(widest)/float64(p.Slot), some(names))}
 }

@@ -35,6 +35,8 @@ type Run struct {
 	Cell         *Cell        `json:"cell,omitempty"`
 	// Dropped counts what each bounded queue had no room for.
 	Dropped map[string]int64 `json:"dropped"`
+	// Warnings counts the log's, those that it held back too, the most frequent first.
+	Warnings []Warning `json:"warnings"`
 	// Events holds the latest ones, while the run lasts.
 	Events []Event `json:"events,omitempty"`
 }
@@ -106,12 +108,15 @@ type Certificate struct {
 
 // Timing splits the slots' time.
 type Timing struct {
-	MissedSlots int64  `json:"missed_slots"`
-	Wake        Spread `json:"wake_us,omitzero"`
-	Poll        Spread `json:"poll_us,omitzero"`
-	Decide      Spread `json:"decide_us"`
-	Push        Spread `json:"push_us,omitzero"`
-	Busy        Spread `json:"busy_us,omitzero"`
+	MissedSlots int64 `json:"missed_slots"`
+	// LateSlots adds those for which the loop woke too late to give the radios their time.
+	LateSlots  int64  `json:"late_slots"`
+	Overloaded bool   `json:"overloaded"`
+	Wake       Spread `json:"wake_us,omitzero"`
+	Poll       Spread `json:"poll_us,omitzero"`
+	Decide     Spread `json:"decide_us"`
+	Push       Spread `json:"push_us,omitzero"`
+	Busy       Spread `json:"busy_us,omitzero"`
 }
 
 // Spread is in microseconds.
@@ -155,9 +160,11 @@ type Radio struct {
 
 // Cell is a controller's standing in its site.
 type Cell struct {
-	Site       string      `json:"site"`
-	Name       string      `json:"name"`
-	Connected  bool        `json:"connected"`
+	Site      string `json:"site"`
+	Name      string `json:"name"`
+	Connected bool   `json:"connected"`
+	// Refusal is why a NATS server that answers does not let the cell in.
+	Refusal    string      `json:"refusal,omitempty"`
 	Shares     []Share     `json:"shares"`
 	Neighbours []Neighbour `json:"neighbours"`
 	// Messages counts them by what became of them.
@@ -178,6 +185,12 @@ type Neighbour struct {
 	Name    string    `json:"name"`
 	Present bool      `json:"present"`
 	Lent    []float64 `json:"lent"`
+}
+
+// Warning is one kind.
+type Warning struct {
+	Text  string `json:"text"`
+	Count int64  `json:"count"`
 }
 
 // Event is a line of the log.

@@ -1,12 +1,15 @@
 package runner
 
 import (
+	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
 	"hilctl/internal/record"
+	"hilctl/internal/repeats"
 	"hilctl/internal/result"
 	"hilctl/internal/spool"
 	"hilctl/internal/testbed"
@@ -17,6 +20,8 @@ type event struct {
 	slot          int64
 	subject, text string
 	warning       bool
+	// asked marks what a user did, which is always logged. shared marks what counts as one kind, whatever its subject.
+	asked, shared bool
 	cause         error
 	// most, with its unit, is what could be promised.
 	most float64
@@ -36,16 +41,21 @@ func (e event) String() string {
 
 // journal logs events, and keeps the latest.
 type journal struct {
-	put    func(event)
-	log    *zap.Logger
+	put func(event)
+	// limited is log with repeats held back.
+	log, limited *zap.Logger
+
 	mu     sync.Mutex
 	latest []result.Event
 }
 
 func (r *Runner) openJournal() error {
 	j := &journal{log: r.options.Log}
+	j.limited, r.repeats = repeats.Limit(j.log)
+	r.journal, j.put, r.options.Log = j, j.write, j.limited
+	r.companions, r.closers = append(r.companions, r.releaseRepeats), append(r.closers, r.repeats.Close)
 	// Virtual time can wait for the log.
-	if r.journal, j.put = j, j.write; r.options.Virtual {
+	if r.options.Virtual {
 		return nil
 	}
 	queue := spool.New(256+2*len(r.testbed.Radios), j.write, nil)
@@ -63,7 +73,19 @@ func (j *journal) write(e event) {
 	if e.warning {
 		level = zap.WarnLevel
 	}
-	j.log.Log(level, e.String(), zap.Int64("slot", e.slot))
+	log, kind := j.limited, e.subject+" "+e.text
+	if e.asked {
+		log = j.log
+	} else if e.shared {
+		kind = "a radio " + e.text
+	}
+	log.Log(level, e.String(), zap.Int64("slot", e.slot), repeats.Kind(kind))
+}
+
+func (r *Runner) releaseRepeats(ctx context.Context) {
+	for sleep(ctx, time.Second) {
+		r.repeats.Release(time.Now())
+	}
 }
 
 func (j *journal) events() []result.Event {

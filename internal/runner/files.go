@@ -1,37 +1,34 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"path/filepath"
 	"runtime"
+	"slices"
 	"time"
 
+	"hilctl/internal/grantlog"
+	"hilctl/internal/outfile"
 	"hilctl/internal/record"
 )
 
 // checkOutputs refuses paths at which something would be lost, before any port is opened.
 func (r *Runner) checkOutputs() error {
-	taken := map[string]bool{}
-	for _, path := range []string{r.options.GrantLog, r.options.Record.Path, r.options.State} {
-		if path == "" {
-			continue
-		}
-		if err := r.testbed.CheckNotInput(path); err != nil {
-			return err
-		}
-		absolute, _ := filepath.Abs(path) // if this fails, so will opening the file
-		if taken[absolute] {
-			return fmt.Errorf("%s is named for two outputs: give each its own file", path)
-		}
-		if taken[absolute] = true; path != r.options.Record.Path && record.Is(path) {
-			return fmt.Errorf("%s is a record, which would be lost: choose another name", path)
-		}
+	o, claims := &r.options, outfile.Claims{}
+	if o.Files != nil {
+		claims = *o.Files
 	}
-	if r.options.Record.Path == "" {
+	claims.Inputs, o.Record.Replace = slices.Concat(claims.Inputs, r.testbed.Inputs()), claims.Force
+	if err := cmp.Or(claims.Claim(o.GrantLog, outfile.StartsWith(grantlog.Header+"\n")), claims.Reserve(o.Record.Path), claims.Reserve(o.State)); err != nil {
+		return err
+	}
+	if o.State != "" && record.Is(o.State) {
+		return fmt.Errorf("%s is a record, which would be lost: choose another name", o.State)
+	} else if o.Record.Path == "" {
 		return nil
 	}
-	return r.options.Record.CheckFree()
+	return o.Record.CheckFree()
 }
 
 func (r *Runner) openRecord() (err error) {

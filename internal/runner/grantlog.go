@@ -2,8 +2,6 @@ package runner
 
 import (
 	"errors"
-	"fmt"
-	"os"
 	"time"
 
 	"hilctl/control"
@@ -23,18 +21,13 @@ func (r *Runner) openGrantLog() error {
 	if path == "" {
 		return nil
 	}
-	file, err := os.Create(path)
+	file, err := grantlog.Create(path, func(err error) { r.options.Log.Warn(err.Error()) })
 	if err != nil {
-		return fmt.Errorf("cannot write the log: %w: choose a path in a folder that exists and is writable", err)
+		return err
 	}
 	writer := grantlog.New(file, r.testbed.Problem)
-	r.closers = append(r.closers, func() error {
-		if err := errors.Join(writer.Flush(), file.Close()); err != nil {
-			return fmt.Errorf("the log is incomplete: %w", err)
-		}
-		return nil
-	})
-	// Virtual time can wait for the disk, so its log is always whole.
+	r.closers = append(r.closers, func() error { return errors.Join(writer.Flush(), file.Close()) })
+	// Virtual time can wait for the disk.
 	if r.options.Virtual {
 		r.onOutcomes(writer.Write)
 		return nil
@@ -42,11 +35,11 @@ func (r *Runner) openGrantLog() error {
 	flushed := time.Now()
 	rows := spool.New(grantLogRows, writer.Write, func() {
 		if time.Since(flushed) >= flushInterval {
-			_, flushed = writer.Flush(), time.Now() // the last Flush returns any error
+			_, flushed = writer.Flush(), time.Now() // the file keeps its errors for Close
 		}
 	})
 	r.onOutcomes(rows.Put)
-	r.closers, r.drops["log_rows"] = append(r.closers, rows.Close), rows.Dropped
+	r.closers, r.drops["log_rows"] = append(r.closers, rows.Close), func() int64 { return rows.Dropped() + file.Lost() }
 	return nil
 }
 

@@ -44,6 +44,13 @@ func mostWithin(times []time.Duration, window time.Duration) (most int) {
 	return most
 }
 
+// restoredPrice is the first promise's before any slot. From the first on it is higher for a while, as the cap has nothing saved up.
+func restoredPrice(t *testing.T, bed *testbed.Testbed, state string) float64 {
+	r := testkit.Must(Prepare(t.Context(), bed, Options{Virtual: true, State: state, Log: zap.NewNop()}))
+	testkit.OK(t, r.close())
+	return r.loop.Standing(0).Price
+}
+
 func withWindow(limit string) string { return strings.Replace(testkit.Testbed, "20%", limit, 1) }
 
 func TestEveryPolicyKeepsAWindowThroughFaults(t *testing.T) {
@@ -241,6 +248,9 @@ func TestStateOfVersion2KeepsItsPricesAndWindows(t *testing.T) {
 	run := func(name string, slots int64) *result.Run {
 		return runToEnd(t, bed, Options{Virtual: true, Slots: slots, Policy: name, State: testkit.Write(t, t.TempDir(), "state.json", saved)})
 	}
-	testkit.Near(t, "the price", float64(run("pdfw", 1).Promises[0].Price)/0.03264, 1, 0.1)
+	testkit.Near(t, "the price", restoredPrice(t, bed, testkit.Write(t, t.TempDir(), "state.json", saved))/0.03264, 1, 0.1)
+	if resumed, fresh := run("pdfw", 100), runToEnd(t, bed, Options{Virtual: true, Slots: 100}); resumed.Promises[0].Price > fresh.Promises[0].Price*0.7 {
+		t.Error("the price starts as high as a fresh one:", resumed.Promises[0].Price, fresh.Promises[0].Price)
+	}
 	testkit.Near(t, "the grants of a greedy policy in the next second, of 10 with an empty window", 100*run("round-robin", 100).Links[1].Duty, 1, 1)
 }

@@ -42,6 +42,7 @@ func (r *Runner) attach(ctx context.Context) error {
 	}
 	r.clock = hw.NewClock()
 	r.config.Clock = r.clock
+	r.watchLoad()
 	return r.attachReal(ctx)
 }
 
@@ -65,13 +66,17 @@ func (r *Runner) attachReal(ctx context.Context) error {
 		return nil
 	}
 	ports, err := r.openPorts(radios)
-	if err := errors.Join(err, hw.CheckBusTime(t.Problem, t.Budget, radios)); err != nil {
+	// A serial wire is judged once it has been timed.
+	clocked := slices.DeleteFunc(slices.Clone(radios), func(radio hw.Radio) bool { return radio.Address.Scheme == "serial" })
+	if err := errors.Join(err, hw.CheckCounters(t.Problem), hw.CheckBusTime(t.Problem, t.Budget, clocked)); err != nil {
 		for _, port := range ports {
 			err = errors.Join(err, port.Close())
 		}
 		return err
 	}
-	err = r.greet(ctx, radios, ports, greetingPatience)
+	if err = r.greet(ctx, radios, ports, greetingPatience); err == nil {
+		err = r.bank.TimeWires(t.Budget)
+	}
 	if r.config.Radios = control.Join(r.bank, r.simulated); r.options.Mute {
 		r.config.Radios = control.Join(muted{r.bank}, r.simulated)
 	}
@@ -87,11 +92,17 @@ func (r *Runner) greet(ctx context.Context, radios []hw.Radio, ports []hw.Port, 
 	for _, radio := range radios {
 		subjects = append(subjects, "radio "+radio.Address.String())
 	}
-	started := false
+	started, slow := false, make([]bool, len(radios))
 	r.bank = hw.NewBank(r.testbed.Problem, radios, ports, r.config.Clock, func(e hw.Event) {
 		// Before the start, a refusal is an error and needs no warning.
-		if started {
-			r.note(event{subject: subjects[e.Radio], text: e.Kind.String(), warning: e.Kind != hw.InService, cause: e.Err})
+		if !started {
+			return
+		}
+		// Lateness mostly strikes all radios at once. On an overloaded machine it is not theirs, and the cause has been named.
+		ofTiming := e.Kind == hw.Slow || e.Kind == hw.WideGuard || e.Kind == hw.InService && slow[e.Radio]
+		slow[e.Radio] = e.Kind == hw.Slow
+		if !ofTiming || r.load == nil || !r.load.overloaded() {
+			r.note(event{subject: subjects[e.Radio], text: e.Kind.String(), warning: e.Kind != hw.InService, shared: ofTiming, cause: e.Err})
 		}
 	})
 	r.closers = append(r.closers, r.bank.Close)
@@ -116,7 +127,7 @@ func (r *Runner) openPorts(radios []hw.Radio) ([]hw.Port, error) {
 		open := func() (hw.Port, error) { return hw.Open(radio.Address) }
 		port, err := open()
 		if errors.Is(err, hw.ErrMissing) && r.options.AllowMissing {
-			r.options.Log.Warn("starting without a radio", zap.Error(err))
+			r.options.Log.Warn("starting without a radio", zap.Stringer("radio", radio.Address), zap.Error(err))
 		} else if err != nil {
 			errs = append(errs, err)
 			continue

@@ -138,8 +138,8 @@ func TestSavedStateResumesOrIsSetAside(t *testing.T) {
 		return testkit.Must(testkit.Must(Prepare(t.Context(), parse(text), Options{Virtual: true, Slots: slots, State: path, Log: zap.New(core)})).Run(t.Context())), logs
 	}
 	first, _ := run(biased, 10_000)
+	testkit.Near(t, "the resumed price", restoredPrice(t, parse(biased), path)/float64(first.Promises[0].Price), 1, 0.1)
 	second, logs := run(biased, 1)
-	testkit.Near(t, "the resumed price", second.Promises[0].Price/first.Promises[0].Price, 1, 0.1)
 	if testkit.Near(t, "the resumed bias", second.Links[0].Reports.BiasDB, 4, 0.5); logs.Len() > 0 {
 		t.Error(logs.All())
 	}

@@ -15,7 +15,9 @@ import (
 	"hilctl/control/policy"
 	"hilctl/hw"
 	"hilctl/internal/cells"
+	"hilctl/internal/outfile"
 	"hilctl/internal/record"
+	"hilctl/internal/repeats"
 	"hilctl/internal/result"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
@@ -43,6 +45,8 @@ type Options struct {
 	GrantLog string
 	Record   record.Options
 	State    string
+	// Files, if set, holds the command's own inputs, and says whether other files may be replaced.
+	Files *outfile.Claims
 	// Build is the version that goes into a record.
 	Build string
 	// Watched keeps the certificate up to date for Status.
@@ -62,7 +66,10 @@ type Runner struct {
 	simulated *sim.Radios
 	recorder  *record.Recorder // nil if there is no record
 	exchange  *cells.Exchange  // nil if there are no neighbours
+	saver     *saver           // nil if there is no state
 	journal   *journal
+	repeats   *repeats.Limiter
+	load      *hostLoad // nil in virtual time
 	// uncertified says why the run has no certificate.
 	uncertified string
 	// unheard is what the log last said of links that were never heard.
@@ -180,6 +187,7 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 			r.options.Log.Warn("output could not keep up, and some was dropped", zap.String("queue", queue), zap.Int64("dropped", dropped))
 		}
 	}
+	res.Warnings = result.Warnings(r.repeats.Warnings())
 	return res, err
 }
 

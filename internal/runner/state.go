@@ -3,13 +3,16 @@ package runner
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
 	"hilctl/control"
 	"hilctl/control/policy"
+	"hilctl/internal/outfile"
 	"hilctl/internal/state"
 )
 
@@ -27,6 +30,8 @@ const (
 // saver keeps the state's file up to date.
 type saver struct {
 	*Runner
+	// saving guards the file and the snapshot.
+	saving   sync.Mutex
 	file     *state.File
 	snapshot state.Snapshot
 	// renew asks for a save before the next one is due.
@@ -48,6 +53,7 @@ func (r *Runner) restoreState() error {
 		return nil
 	}
 	s := &saver{Runner: r, file: &state.File{Path: r.options.State, Policy: r.options.Policy, Virtual: r.options.Virtual}, renew: make(chan struct{}, 1)}
+	r.saver, r.closers = s, append(r.closers, s.file.Close)
 	resumed, err := s.file.Restore(r.loop, r.testbed.Problem)
 	if _, setAside := errors.AsType[*state.SetAside](err); setAside {
 		r.options.Log.Warn(err.Error())
@@ -56,16 +62,29 @@ func (r *Runner) restoreState() error {
 	} else if resumed {
 		r.options.Log.Info("resuming from saved state", zap.String("file", s.file.Path))
 	}
+	if s.file.Paused() {
+		r.paused = true
+		r.loop.SetPaused(true)
+		r.options.Log.Warn("the run was paused, and still is: resume it on its page or with POST /api/resume, which need --listen")
+	}
 	// Saving now finds a path that cannot be written, and sizes the snapshot.
-	if _, err := s.save(func(work func()) bool { work(); return true }); err != nil {
+	if _, err := s.save(func(work func()) bool { work(); return true }); err != nil && !outfile.IsFull(err) {
 		return err
 	}
 	r.watchers, r.companions = append(r.watchers, s.watchLeases), append(r.companions, s.keepSaving)
 	r.closers = append(r.closers, func() error {
-		s.snapshot.Take(r.loop, r.testbed.Problem)
+		s.saving.Lock()
+		defer s.saving.Unlock()
+		s.take()
 		return s.file.Save(&s.snapshot, nil)
 	})
 	return nil
+}
+
+// take belongs on the loop's goroutine.
+func (s *saver) take() {
+	s.snapshot.Take(s.loop, s.testbed.Problem)
+	s.snapshot.Paused = s.paused
 }
 
 func (r *Runner) warnOfUnsavedWindows() {
@@ -79,7 +98,9 @@ func (r *Runner) warnOfUnsavedWindows() {
 
 // save writes the state, and only then lets the caps spend what it has leased. It reaches the loop through do, and returns false if that has ended.
 func (s *saver) save(do func(work func()) bool) (running bool, err error) {
-	if !do(func() { s.snapshot.Take(s.loop, s.testbed.Problem) }) {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	if !do(s.take) {
 		return false, nil
 	}
 	p, leases := s.snapshot.Problem, map[int]float64{}
@@ -95,9 +116,29 @@ func (s *saver) save(do func(work func()) bool) (running bool, err error) {
 		}
 	}
 	if err := s.file.Save(&s.snapshot, leases); err != nil {
-		return true, err
+		s.askAgain()
+		if len(leases) > 0 {
+			err = fmt.Errorf("%w; until then, links whose caps have a window fall silent", err)
+		}
+		return do(func() { s.withhold(p, ceilings) }), err
 	}
 	return do(func() { s.grant(p, ceilings, marks) }), nil
+}
+
+// withhold stops the caps of a problem for which no lease has ever been saved.
+func (s *saver) withhold(p *control.Problem, ceilings []leaseMark) {
+	if p == s.testbed.Problem && p != s.leased {
+		for _, ceiling := range ceilings {
+			s.lease(ceiling.promise, s.loop.TotalSpent(ceiling.promise))
+		}
+	}
+}
+
+func (s *saver) lease(promise int, total float64) {
+	s.loop.Lease(promise, total)
+	if s.recorder != nil {
+		s.recorder.Lease(promise, total)
+	}
 }
 
 func leaseOf(p *control.Problem, promise *control.Promise) float64 {
@@ -114,10 +155,7 @@ func (s *saver) grant(p *control.Problem, ceilings, marks []leaseMark) {
 		return // it has been edited meanwhile, and the next turn asks again
 	}
 	for _, ceiling := range ceilings {
-		s.loop.Lease(ceiling.promise, ceiling.total)
-		if s.recorder != nil {
-			s.recorder.Lease(ceiling.promise, ceiling.total)
-		}
+		s.lease(ceiling.promise, ceiling.total)
 	}
 	s.leased, s.renewAt = p, marks
 	// What was asked during the save has been answered by it.
@@ -133,9 +171,12 @@ func (s *saver) watchLeases(*control.Turn) {
 	for i := 0; i < len(s.renewAt) && !due; i++ {
 		due = s.loop.TotalSpent(s.renewAt[i].promise) >= s.renewAt[i].total
 	}
-	if !due {
-		return
+	if due {
+		s.askAgain()
 	}
+}
+
+func (s *saver) askAgain() {
 	select {
 	case s.renew <- struct{}{}:
 	default:
@@ -151,9 +192,7 @@ func (s *saver) keepSaving(ctx context.Context) {
 		case <-time.After(saveInterval):
 		}
 		running, err := s.save(s.loop.Do)
-		if err != nil && !failing && s.snapshot.HasWindows() && !s.options.Virtual {
-			s.options.Log.Warn(err.Error() + "; until then, links whose caps have a window fall silent")
-		} else if err != nil && !failing {
+		if err != nil && !failing {
 			s.options.Log.Warn(err.Error())
 		}
 		failing = err != nil

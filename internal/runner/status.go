@@ -28,6 +28,9 @@ type snapshot struct {
 	radios    []hw.Status
 	queues    []linkQueue
 	paused    bool
+	// lateSlots are those that the loop missed or woke late for.
+	lateSlots  int64
+	overloaded bool
 }
 
 type linkQueue struct {
@@ -40,6 +43,9 @@ func (s *snapshot) take(r *Runner) {
 	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.paused, s.queues[:0]
 	if r.loop.Summarise(&s.summary); r.bank != nil {
 		s.radios = r.bank.AppendStatus(s.radios[:0])
+	}
+	if r.load != nil {
+		s.lateSlots, s.overloaded = r.load.late, r.load.overloadedTill > 0
 	}
 	for link := range s.summary.Links {
 		if q, ok := r.simulated.Queue(link, s.summary.Slots); ok {
@@ -55,6 +61,11 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	if res.IdealReports {
 		res.Notes = append(res.Notes, result.IdealNote)
 	}
+	// The loop may also have slept through its last slots.
+	res.Timing.LateSlots, res.Warnings = max(s.lateSlots, res.Timing.MissedSlots), result.Warnings(r.repeats.Warnings())
+	if s.overloaded || float64(res.Timing.LateSlots) > overloadedShare*float64(res.Slots) {
+		res.NoteOverload()
+	}
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
 	}
@@ -63,6 +74,9 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	}
 	if r.exchange != nil {
 		res.Cell = r.exchange.Status()
+		if res.Cell.Refusal != "" {
+			res.Notes = append(res.Notes, "NATS refuses this cell ("+res.Cell.Refusal+"), so it keeps to its own part.")
+		}
 	}
 	return res
 }

@@ -1,6 +1,8 @@
 package runner
 
 import (
+	"go.uber.org/zap"
+
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/internal/testbed"
@@ -29,7 +31,7 @@ func (r *Runner) change(how string, next func(*testbed.Testbed) (*testbed.Testbe
 	}
 	text := string(t.Text())
 	if text == string(r.testbed.Text()) {
-		r.Note("the testbed", "is as it was", false)
+		r.loop.Do(func() { r.note(event{subject: "the testbed", text: "is as it was", asked: true}) })
 		return nil
 	}
 	policy, err := r.newPolicy(t.Problem)
@@ -53,7 +55,7 @@ func (r *Runner) change(how string, next func(*testbed.Testbed) (*testbed.Testbe
 			r.recorder.Testbed(text, t.Problem)
 		}
 		r.applyShares()
-		r.note(event{subject: "the testbed", text: how})
+		r.note(event{subject: "the testbed", text: how, asked: true})
 	})
 	return r.steered(done)
 }
@@ -66,10 +68,10 @@ func (r *Runner) steered(done bool) error {
 	return nil
 }
 
-// SetPaused stops or resumes the grants.
+// SetPaused stops or resumes the grants. By the time that it returns, a restart would do the same.
 func (r *Runner) SetPaused(paused bool) error {
 	text := map[bool]string{true: "is paused", false: "is resumed"}[paused]
-	return r.steered(r.loop.Do(func() {
+	done := r.loop.Do(func() {
 		if r.paused == paused {
 			return
 		}
@@ -77,6 +79,12 @@ func (r *Runner) SetPaused(paused bool) error {
 			r.recorder.Pause(paused)
 		}
 		r.loop.SetPaused(paused)
-		r.note(event{subject: "the run", text: text})
-	}))
+		r.note(event{subject: "the run", text: text, asked: true})
+	})
+	if done && r.saver != nil {
+		if _, err := r.saver.save(r.loop.Do); err != nil {
+			r.options.Log.Warn("a restart would forget that the run "+text, zap.Error(err))
+		}
+	}
+	return r.steered(done)
 }

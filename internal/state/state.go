@@ -3,18 +3,15 @@ package state
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"hash/crc32"
-	"io/fs"
 	"maps"
 	"os"
 	"slices"
 	"time"
 
-	"github.com/google/renameio/v2/maybe"
-
 	"hilctl/control"
+	"hilctl/internal/outfile"
 )
 
 const version, maxBytes = 2, 256 << 20
@@ -28,7 +25,9 @@ type contents struct {
 	Numbers map[string][]float64 `json:"numbers"`
 	// Windows is by the kind of time, since what a simulation spends was never on the air.
 	Windows map[string]windows `json:"windows,omitempty"`
-	// Checksum is the CRC-32 of Numbers and then any Windows, as compact JSON with sorted keys.
+	// Paused lists the kinds of time whose run was paused.
+	Paused []string `json:"paused,omitempty"`
+	// Checksum is the CRC-32 of Numbers and then any Windows and Paused, as compact JSON with sorted keys.
 	Checksum uint32 `json:"checksum"`
 }
 
@@ -58,6 +57,10 @@ func (c *contents) checksum() (uint32, error) {
 		more, err = json.Marshal(c.Windows)
 		compact = append(compact, more...)
 	}
+	if err == nil && len(c.Paused) > 0 {
+		more, _ := json.Marshal(c.Paused) // it is only text
+		compact = append(compact, more...)
+	}
 	return crc32.ChecksumIEEE(compact), err
 }
 
@@ -65,6 +68,8 @@ func (c *contents) checksum() (uint32, error) {
 type Snapshot struct {
 	// Problem is the one that the loop had.
 	Problem *control.Problem
+	// Paused is for the caller to set.
+	Paused bool
 
 	names  []string
 	values []float64
@@ -97,9 +102,6 @@ func (s *Snapshot) Take(loop *control.Loop, p *control.Problem) {
 		}
 	}
 }
-
-// HasWindows reports whether any cap has one.
-func (s *Snapshot) HasWindows() bool { return len(s.caps) > 0 }
 
 // TotalSpent is the loop's for a cap with a window, when the snapshot was taken.
 func (s *Snapshot) TotalSpent(promise int) float64 {
@@ -134,8 +136,22 @@ func (s *Snapshot) numbers() map[string][]float64 {
 type File struct {
 	Path, Policy string
 	Virtual      bool
-	// windows holds those of the other kind of time too, which are handed on as they were.
+
+	held *outfile.Held
+	// These hold what is of the other kind of time too, which is handed on as it was.
 	windows map[string]windows
+	paused  []string
+}
+
+// Paused reports whether the run that was restored had been paused.
+func (f *File) Paused() bool { return slices.Contains(f.paused, f.time()) }
+
+// Close lets other runs have the file.
+func (f *File) Close() error {
+	if f.held == nil {
+		return nil
+	}
+	return f.held.Close()
 }
 
 func (f *File) time() string {
@@ -153,12 +169,16 @@ func (f *File) now() moment {
 	return now()
 }
 
-// Save replaces the file atomically. Leases holds, by promise, the most that may be spent before the next save.
+// Save replaces the file atomically, after Restore. Leases holds, by promise, the most that may be spent before the next save.
 func (f *File) Save(s *Snapshot, leases map[int]float64) error {
 	c := contents{Version: version, Saved: time.Now().UTC().Truncate(time.Second), Of: subject(s.Problem, f.Policy), Numbers: s.numbers(), Windows: map[string]windows{}}
 	maps.Copy(c.Windows, f.windows)
 	if len(s.caps) > 0 {
 		c.Windows[f.time()] = windows{f.now(), s.windows(leases)}
+	}
+	c.Paused = slices.DeleteFunc(slices.Clone(f.paused), func(kind string) bool { return kind == f.time() })
+	if s.Paused {
+		c.Paused = append(c.Paused, f.time())
 	}
 	var data []byte
 	var err error
@@ -167,10 +187,10 @@ func (f *File) Save(s *Snapshot, leases map[int]float64) error {
 		data, err = json.Marshal(c)
 	}
 	if err == nil {
-		err = maybe.WriteFile(f.Path, append(data, '\n'), 0o644)
+		err = f.held.Replace(append(data, '\n'))
 	}
 	if err != nil {
-		return fmt.Errorf("cannot save the state (%w): choose a path in a folder that exists and is writable", err)
+		return fmt.Errorf("cannot save the state: %w", err)
 	}
 	return nil
 }
@@ -186,7 +206,7 @@ func Recall(numbers map[string][]float64) control.Keeper {
 	}
 }
 
-// SetAside says why a file was not used, and where it is now. The run can go on.
+// SetAside says why a file was not used, and where it is now, unless it was empty. The run can go on.
 type SetAside struct {
 	Path, Why string
 	// WindowsFilled says that what the caps had spent is unknown, and is taken to be everything.
@@ -194,21 +214,26 @@ type SetAside struct {
 }
 
 func (e *SetAside) Error() string {
-	text := fmt.Sprintf("starting afresh, because the saved state %s: it is kept as %s", e.Why, e.Path)
+	text := "starting afresh, because the saved state " + e.Why
+	if e.Path != "" {
+		text += ": it is kept as " + e.Path
+	}
 	if e.WindowsFilled {
 		text += "; links whose caps have a window stay silent for that long, since what they had spent is unknown"
 	}
 	return text
 }
 
-// Restore gives a loop that has not started the state in the file, if there is one.
+// Restore takes the file for this run until Close, and gives its state, if it has any, to a loop that has not started.
 // The windows of caps are restored by name, even if the rest is set aside.
 func (f *File) Restore(loop *control.Loop, p *control.Problem) (resumed bool, err error) {
 	path := f.Path
-	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		return false, nil
-	} else if err == nil && (!info.Mode().IsRegular() || info.Size() > maxBytes) {
+	if info, err := os.Stat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > maxBytes) {
 		return false, fmt.Errorf("%s is no file of saved state: choose another path", path)
+	}
+	var exists bool
+	if f.held, exists, err = outfile.Hold(path); err != nil || !exists {
+		return false, err
 	}
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -217,21 +242,24 @@ func (f *File) Restore(loop *control.Loop, p *control.Problem) (resumed bool, er
 	var c contents
 	why, filled := c.read(data), false
 	if why == "" {
-		f.windows, why = c.Windows, c.differsFrom(subject(p, f.Policy))
+		f.windows, f.paused, why = c.Windows, c.Paused, c.differsFrom(subject(p, f.Policy))
 		saved := f.windows[f.time()]
 		saved.restore(loop, p, f.now().since(saved.At))
 	} else {
 		filled = fillWindows(loop, p)
 	}
 	if why == "" {
-		loop.Remember(Recall(c.Numbers))
+		loop.Resume(Recall(c.Numbers))
 		return true, nil
+	} else if len(data) == 0 {
+		return false, &SetAside{Why: "is empty", WindowsFilled: filled}
 	}
 	for n := 1; ; n++ {
 		aside := fmt.Sprintf("%s.aside-%d", path, n)
 		if _, err := os.Lstat(aside); err == nil {
 			continue
-		} else if err := os.Rename(path, aside); err != nil {
+		}
+		if err := f.held.MoveTo(aside); err != nil {
 			return false, fmt.Errorf("the saved state %s, and cannot be moved away: %w", why, err)
 		}
 		return false, &SetAside{aside, why, filled}

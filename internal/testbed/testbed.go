@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -180,16 +179,13 @@ func (t *Testbed) resolve(path string) string {
 	return filepath.Join(filepath.Dir(t.Path), path)
 }
 
-// CheckNotInput refuses an output path that leads to the testbed file or to one of its traces.
-func (t *Testbed) CheckNotInput(path string) error {
-	output, err := os.Stat(path)
-	if err != nil {
-		return nil // nothing is there to lose
-	}
-	for _, path := range append([]string{t.Path}, t.inputs...) {
-		if input, err := os.Stat(path); err == nil && os.SameFile(input, output) {
-			return fmt.Errorf("writing to %s would destroy an input of this run: choose another name", path)
+// Inputs lists the testbed's file, the files that it names, and its radios' ports.
+func (t *Testbed) Inputs() []string {
+	inputs := append([]string{t.Path}, t.inputs...)
+	for _, radio := range t.Radios {
+		if radio != nil && radio.Scheme == "serial" {
+			inputs = append(inputs, radio.Target)
 		}
 	}
-	return nil
+	return inputs
 }

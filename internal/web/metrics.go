@@ -72,6 +72,12 @@ func flag(set bool) float64 {
 func (c *collector) loop(s *result.Run) {
 	c.add("slots_total", "Slots so far, missed ones included.", float64(s.Slots))
 	c.add("missed_slots_total", "Slots for which the loop was too late.", float64(s.Timing.MissedSlots))
+	c.add("late_slots_total", "Slots that the loop missed, or woke too late for to give the radios their time.", float64(s.Timing.LateSlots))
+	var warnings int64
+	for _, kind := range s.Warnings {
+		warnings += kind.Count
+	}
+	c.add("warnings_total", "Warnings so far, those that the log held back too.", float64(warnings))
 	c.add("paused", "1 while the run is paused.", flag(s.Paused))
 	c.add("score", "The score of the whole run.", float64(s.Score))
 	c.add("fairness_ratio", "Jain's index of the links' rates.", float64(s.Fairness))

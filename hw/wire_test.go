@@ -1,0 +1,133 @@
+//go:build linux
+
+package hw_test
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+	"periph.io/x/conn/v3/gpio"
+
+	wire "hilctl/firmware_iface"
+	"hilctl/hw"
+	"hilctl/internal/emulate"
+	"hilctl/internal/testkit"
+	"hilctl/sim"
+)
+
+// slowSlave loses a transfer that comes before it has loaded the next, and shows on a pin when it has.
+type slowSlave struct {
+	slave
+	gpio.PinIn
+	needs    time.Duration
+	loadedAt atomic.Int64
+	lost     atomic.Int64
+}
+
+func (s *slowSlave) String() string { return "slow" }
+func (s *slowSlave) Halt() error    { return nil }
+
+func (s *slowSlave) Read() gpio.Level { return int64(time.Since(s.started)) >= s.loadedAt.Load() }
+
+func (s *slowSlave) Tx(mosi, miso []byte) error {
+	if s.Read() == gpio.Low {
+		s.lost.Add(1)
+		clear(miso)
+		return nil
+	}
+	err := s.slave.Tx(mosi, miso)
+	s.loadedAt.Store(int64(time.Since(s.started) + s.needs))
+	return err
+}
+
+func TestAnSPISlaveGetsTheTimeThatItNeeds(t *testing.T) {
+	for _, c := range []struct {
+		options string
+		needs   time.Duration
+		serves  bool
+	}{
+		{"", 100 * time.Microsecond, true}, {"?pause=1.5ms", 1500 * time.Microsecond, true}, {"?ready=gpio25", 1500 * time.Microsecond, true}, {"?pause=0", 1500 * time.Microsecond, false},
+	} {
+		a := testkit.Must(hw.ParseAddress("spi://SPI0.0" + c.options))
+		s := &slowSlave{slave: slave{bus: new(sync.Mutex), radio: testkit.GoRadio(t), started: time.Now()}, needs: c.needs}
+		var ready gpio.PinIn
+		if a.Ready == "GPIO25" {
+			ready = s
+		}
+		port := testkit.Must(hw.NewPacedSPIPort(s, io.NopCloser(nil), a.Pause, ready))
+		p := parse(strings.Replace(testkit.Testbed, "10ms", "50ms", 1)).Problem
+		if !c.serves {
+			testkit.Must(port.Write(make([]byte, 256)))
+			if testkit.OK(t, port.Close()); s.lost.Load() == 0 {
+				t.Error("the slave needs no pause, so it tests nothing")
+			}
+			continue
+		}
+		loop, _ := newLoop(t, p, []hw.Radio{{Address: a, Links: []int{0, 1, 2}}}, []hw.Port{port}, 12)
+		if sent := testkit.Must(loop.Run(t.Context())).Grants.Sent; sent == 0 || s.lost.Load() > 0 {
+			t.Errorf("%+v: %d grants sent, and %d transfers lost", c, sent, s.lost.Load())
+		}
+	}
+}
+
+func TestAReadyPinThatNeverRisesHoldsNothingUp(t *testing.T) {
+	s := &slowSlave{slave: slave{started: time.Now()}}
+	s.loadedAt.Store(int64(time.Hour))
+	port := testkit.Must(hw.NewPacedSPIPort(s, io.NopCloser(nil), 0, s))
+	testkit.Must(port.Write(new(wire.Encoder).Append(nil, 1, wire.Bare(wire.TypeHello))))
+	if testkit.OK(t, port.Close()); s.lost.Load() > 0 {
+		t.Error("it was clocked")
+	}
+}
+
+func TestPausesCountAsBusTime(t *testing.T) {
+	check := func(options string) error {
+		a, err := hw.ParseAddress("spi://SPI0.0?speed=8MHz" + options)
+		if err != nil {
+			return err
+		}
+		return hw.CheckBusTime(testkit.Problem(1), 0, hw.Group([]*hw.Address{&a}))
+	}
+	testkit.OK(t, check(""))
+	testkit.Mentions(t, check("&pause=2ms"), "shorten the pause")
+	testkit.Mentions(t, check("&pause=2"), "pause=500us")
+	testkit.Mentions(t, check("&ready=22"), "GPIO25")
+}
+
+func TestABaudRateThatTheDriverDoesNotSetIsRefused(t *testing.T) {
+	a := *serve(t, testkit.Testbed, emulate.Options{}).Radios[0]
+	a.Speed = 9600
+	testkit.OK(t, testkit.Must(hw.Open(a)).Close())
+	// With its speed locked, a pseudo-terminal keeps the old one in silence, as a PL011 does.
+	fd, locked := testkit.Must(unix.Open(a.Target, unix.O_RDWR|unix.O_NOCTTY, 0)), unix.Termios{Cflag: unix.CBAUD}
+	defer func() { _ = unix.Close(fd) }()
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.TIOCSLCKTRMIOS, uintptr(unsafe.Pointer(&locked))); errno != 0 {
+		t.Skipf("a port's speed cannot be locked (%v): run this test as root", errno)
+	}
+	a.Speed = 4_000_000
+	_, err := hw.Open(a)
+	testkit.Mentions(t, err, "4000000 baud", "set 9600")
+	a.Speed = 9600
+	testkit.OK(t, testkit.Must(hw.Open(a)).Close())
+}
+
+func TestAWireIsJudgedByItsRoundTripsAndNotByItsName(t *testing.T) {
+	bed := parse(strings.Replace(testkit.Testbed, "10ms", "4ms", 1))
+	for _, path := range []string{"/dev/ttyACM0", "/dev/ttyUSB0", "/dev/pts/0", "/dev/serial/by-id/absent"} {
+		// A UART at 115200 baud takes 1.7 ms each way for the bytes that are timed.
+		for delay, slow := range map[time.Duration]bool{100 * time.Microsecond: false, 1700 * time.Microsecond: true} {
+			v := testkit.Must(emulate.NewVirtual(bed, emulate.Options{Faults: []sim.Fault{{Kind: sim.Delay, By: delay}}}))
+			v.Radios[0].Address = testkit.Must(hw.ParseAddress("serial://" + path))
+			if err := testkit.Must(greet(t, bed.Problem, v.Radios, v.Ports, v)).TimeWires(0); errors.Is(err, hw.ErrTooSlow) != slow {
+				t.Errorf("%s, with %v each way: %v", path, delay, err)
+			}
+		}
+	}
+}
