@@ -4,16 +4,19 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
 	"hilctl/hw"
 	"hilctl/internal/result"
 	"hilctl/internal/testbed"
+	"hilctl/sim"
 )
 
 func newCheckCommand() *cobra.Command {
@@ -22,7 +25,7 @@ func newCheckCommand() *cobra.Command {
 		Short: "Validate a testbed, its bus time and its promises, without transmitting",
 		Long: `Validate the file and its traces, and that each radio's wire is fast enough for the
 slot. If every link has a sim key, also find whether the promises can be kept on
-that channel, and exit with status 3 if not. No port is opened.`,
+that channel, and exit with status 3 on proof that they cannot. No port is opened.`,
 	})
 	flags := addChannelFlags(cmd)
 	addJSONFlag(cmd)
@@ -82,5 +85,46 @@ func judgePromises(ctx context.Context, t *testbed.Testbed, flags *channelFlags)
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	return optimum.Check(ctx, t.Problem, samples, optimum.Options{})
+	found, err := optimum.Check(ctx, t.Problem, samples, optimum.Options{})
+	if err != nil {
+		return nil, err
+	}
+	return found, doubtTraffic(ctx, t, samples, found)
+}
+
+// doubtTraffic takes back a proof that rests on floors which a lack of traffic may excuse.
+func doubtTraffic(ctx context.Context, t *testbed.Testbed, samples *optimum.Samples, found *optimum.Result) error {
+	if !found.Infeasible() || !t.Simulated() {
+		return nil
+	}
+	links, err := t.Simulation(true)
+	if err != nil {
+		return err
+	}
+	due := *t.Problem
+	due.Promises = slices.DeleteFunc(slices.Clone(due.Promises), func(p control.Promise) bool { return mayBeExcused(p, links) })
+	if len(due.Promises) == len(t.Problem.Promises) {
+		return nil
+	}
+	without, err := optimum.Check(ctx, &due, samples, optimum.Options{})
+	if err == nil {
+		found.Proven = without.Infeasible()
+	}
+	return err
+}
+
+// mayBeExcused reports whether the links of a floor may run out of data before they have kept it.
+func mayBeExcused(floor control.Promise, links []sim.Link) bool {
+	offered := 0.0
+	for _, term := range floor.Terms {
+		switch traffic := links[term.Link].Traffic.(type) {
+		case nil:
+			return false
+		case sim.ConstantRate:
+			offered += term.Per.Rate * float64(traffic)
+		case sim.Poisson:
+			offered += term.Per.Rate * float64(traffic.Rate)
+		}
+	}
+	return !floor.KeptBySilence() && math.Abs(offered) < math.Abs(floor.Limit)
 }

@@ -75,6 +75,9 @@ what could be promised, and exit with status 3.`,
 		ctx, cancel := context.WithTimeout(cmd.Context(), patience)
 		defer cancel()
 		found, err := optimum.Solve(ctx, t.Problem, samples, optimum.Options{})
+		if err == nil && !record.Is(args[0]) {
+			err = doubtTraffic(ctx, t, samples, found)
+		}
 		if err != nil {
 			return failed(err)
 		}

@@ -65,8 +65,10 @@ func newProgram(ctx context.Context, p *control.Problem, samples *optimum.Sample
 	best, err := solve(ctx, &g.smooth, samples, optimum.Options{})
 	if err != nil {
 		return nil, err
-	} else if !best.Feasible {
+	} else if best.Infeasible() {
 		return nil, ErrInfeasible
+	} else if !best.Feasible {
+		return nil, errors.New("it is unknown whether the promises can be kept, and the paper's bounds assume that they can")
 	}
 	g.least = -best.Score
 	g.boundCost()

@@ -1,12 +1,13 @@
 package optimum
 
 import (
+	"context"
+	"fmt"
 	"math"
 	"slices"
 	"sync"
 
 	"hilctl/control"
-	"hilctl/control/oracle"
 	"hilctl/phy"
 )
 
@@ -14,27 +15,27 @@ import (
 type Certificate struct {
 	// WhyNot says why there is no bound. If it is set, nothing else is.
 	WhyNot string
-	// The certificate covers Slots slots from First to Last: all of a short
-	// run, and the latest stretch of a long one.
+	// The certificate covers Slots slots from First to Last: all of a short run, and the
+	// latest stretch of a long one. It leaves out those between that the loop slept through.
 	First, Last, Slots int64
 	// Score is the run's over those slots. No scheduler that kept the promises
-	// over them, even one that knew the future, could exceed Bound.
+	// over them, even one that knew the future, could exceed Bound. Both are finite and above 0.
 	Score, Bound float64
+	// Unreported counts the reports that did not come. The bound takes those links for dead in those slots.
+	Unreported int64
 }
 
 const (
-	// certifiedValues bounds the SNRs that are kept, in chunksKept chunks.
-	certifiedValues, chunksKept = 1 << 19, 16
-	// pricingSlots is how often the policy's prices are sampled.
+	// The latest certifiedSlots slots are kept, as far as certifiedValues SNRs allow, in chunksKept chunks.
+	certifiedSlots, certifiedValues, chunksKept = 1 << 16, 1 << 22, 16
+	// pricingSlots is how often the policy is asked whether it has given up a promise.
 	pricingSlots = 32
+	// With more than mostUncovered of its slots slept through, or of its reports missing, a stretch says little of the run.
+	mostUncovered = 0.1
 )
 
-// Certifier keeps a run's latest slots, and its mean prices over them.
-//
-// By weak duality, any one set of prices bounds the optimum: by the utilities'
-// tangents, plus the promises' limits at their prices, plus the mean of the
-// oracle's bounds. The slots must all be valued at the same prices, so the
-// bounds that the run's own oracle gave, as its prices moved, would not do.
+// Certifier keeps a run's latest slots, and seeks the prices that bound them most tightly.
+// The run's own would give a true bound too, but one that may be any amount too high.
 type Certifier struct {
 	problem *control.Problem
 	steps   int64
@@ -46,21 +47,20 @@ type Certifier struct {
 }
 
 type chunk struct {
-	snr               []float32
+	snr               []hundredths
 	first, last       int64
-	slots, pricings   int64
-	bits, prices      []float64 // sums, by link and by promise
+	slots, unreported int64
+	bits              []float64 // by link
 	late, light, over bool
 }
 
 // NewCertifier sets aside the memory for a valid problem.
 func NewCertifier(p *control.Problem) *Certifier {
+	const leastSlots = 8
 	width := len(p.Links) * p.Channels()
+	slots := max(min(certifiedValues/width, certifiedSlots)/chunksKept, leastSlots)
 	newChunk := func() *chunk {
-		return &chunk{
-			snr:  make([]float32, 0, width*min(max(certifiedValues/chunksKept/width, 8), 4096)),
-			bits: make([]float64, len(p.Links)), prices: make([]float64, len(p.Promises)),
-		}
+		return &chunk{snr: make([]hundredths, 0, width*slots), bits: make([]float64, len(p.Links))}
 	}
 	// The steps are few because a bound needs no exact answer.
 	c := &Certifier{problem: p, steps: 4000 + 8*int64(width*len(p.Powers)), open: newChunk()}
@@ -91,26 +91,21 @@ func (c *Certifier) Observe(t *control.Turn, prices control.Pricer) {
 			if !r.Present {
 				snr = phy.NoSignal
 			}
-			k.snr = append(k.snr, float32(snr))
+			k.snr = append(k.snr, toHundredths(snr))
 		}
-		if r.Present && (r.Age > 0 || r.BacklogBits <= math.MaxFloat64) {
+		if !r.Present {
+			k.unreported++
+		} else if r.Age > 0 || r.BacklogBits <= math.MaxFloat64 {
 			k.late, k.light = k.late || r.Age > 0, k.light || r.BacklogBits*float64(1e9)/float64(c.problem.Slot) < float64(c.problem.Rates.Peak())
 		}
 	}
-	if k.slots%pricingSlots == 0 {
-		k.addPrices(t.Slot, prices)
+	if k.slots == 0 {
+		k.first = t.Slot
+	}
+	for i := 0; k.slots%pricingSlots == 0 && i < len(c.problem.Promises); i++ {
+		k.over = k.over || prices.Standing(i).Suspended
 	}
 	k.slots, k.last = k.slots+1, t.Slot
-}
-
-func (k *chunk) addPrices(slot int64, prices control.Pricer) {
-	if k.pricings++; k.slots == 0 {
-		k.first = slot
-	}
-	for i := range k.prices {
-		standing := prices.Standing(i)
-		k.prices[i], k.over = k.prices[i]+standing.Price, k.over || standing.Suspended
-	}
 }
 
 // Flush makes the slots so far count for Certificate. Call it where Observe is
@@ -125,8 +120,7 @@ func (c *Certifier) Flush() {
 	}
 	k := c.open
 	clear(k.bits)
-	clear(k.prices)
-	*k = chunk{snr: k.snr[:0], bits: k.bits, prices: k.prices}
+	*k = chunk{snr: k.snr[:0], bits: k.bits}
 }
 
 // Catch is Flush for a run that goes on. It does nothing while the new slots
@@ -137,79 +131,101 @@ func (c *Certifier) Catch() {
 	}
 }
 
-// Certificate values every kept slot again, so it is slow. Any goroutine may
-// call it. The summary tells whether the reports could be believed.
+// Certificate values every kept slot several times, so it is slow. Any goroutine may
+// call it. The summary tells whether the reports could be believed, and the promises were kept.
 func (c *Certifier) Certificate(s *control.Summary) Certificate {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p := c.problem
-	all := chunk{bits: make([]float64, len(p.Links)), prices: make([]float64, len(p.Promises))}
+	all, seen := chunk{bits: make([]float64, len(p.Links))}, keptSlots{width: len(p.Links) * p.Channels()}
 	for _, k := range c.closed {
-		all.merge(k)
-	}
-	switch {
-	case !Concave(p):
-		return Certificate{WhyNot: "a utility is not concave"}
-	case all.slots == 0:
-		return Certificate{WhyNot: "too few slots have run"}
-	case all.late || slices.ContainsFunc(s.Adaptation, func(a control.Adaptation) bool { return a.Spread > 0 }):
-		return Certificate{WhyNot: "reports are late or inexact, so the true channel is unknown"}
-	case all.light:
-		return Certificate{WhyNot: "a link ran short of traffic"}
-	case all.over:
-		return Certificate{WhyNot: "a promise was infeasible"}
-	}
-	rates, prices, bound := make([]phy.BitRate, len(p.Links)), make([]control.Price, len(p.Links)), 0.0
-	for i, link := range p.Links {
-		utility, weight := link.Worth()
-		rates[i] = phy.BitRate(all.bits[i] / float64(all.slots) / p.Slot.Seconds())
-		touch := max(rates[i], p.Rates.Peak()*leastRate)
-		prices[i].Rate = weight * utility.Slope(touch)
-		bound += weight*utility.Value(touch) - prices[i].Rate*float64(touch)
-	}
-	for i, promise := range p.Promises {
-		price := promise.Sign() * all.prices[i] / float64(all.pricings)
-		bound += price * promise.Limit
-		for _, term := range promise.Terms {
-			prices[term.Link] = prices[term.Link].Plus(-price, term.Per)
+		if k.slots > 0 {
+			all.merge(k)
+			seen.chunks, seen.ends = append(seen.chunks, k), append(seen.ends, int(all.slots))
 		}
 	}
-	bound += c.sumOfBounds(prices) / float64(all.slots)
-	return Certificate{First: all.first, Last: all.last, Slots: all.slots, Score: p.Score(rates), Bound: p.ScoreOf(bound)}
+	if why := c.whyNot(&all, s); why != "" {
+		return Certificate{WhyNot: why}
+	}
+	rates := make([]phy.BitRate, len(p.Links))
+	for i, bits := range all.bits {
+		rates[i] = phy.BitRate(bits / float64(all.slots) / p.Slot.Seconds())
+	}
+	score := p.Score(rates)
+	if silent := slices.Index(rates, 0); !(score > 0) && silent >= 0 {
+		return Certificate{WhyNot: fmt.Sprintf("link %s delivered nothing in slots %d to %d", p.Links[silent].Name, all.first, all.last)}
+	} else if !(score > 0) {
+		return Certificate{WhyNot: "the score is not above 0, so it is no share of another"}
+	}
+	bound := c.bound(&seen, rates)
+	if !(bound > 0 && bound <= math.MaxFloat64) {
+		return Certificate{WhyNot: "the promises could not be kept in these slots alone"}
+	}
+	return Certificate{First: all.first, Last: all.last, Slots: all.slots, Score: score, Bound: bound, Unreported: all.unreported}
+}
+
+func (c *Certifier) whyNot(all *chunk, s *control.Summary) string {
+	missed := slices.IndexFunc(s.Promises, func(p control.PromiseResult) bool { return p.State != control.Met })
+	switch {
+	case !Concave(c.problem):
+		return "a utility is not concave"
+	case all.slots == 0:
+		return "too few slots have run"
+	case all.late || slices.ContainsFunc(s.Adaptation, func(a control.Adaptation) bool { return a.Spread > 0 }):
+		return "reports are late or inexact, so the true channel is unknown"
+	case all.light:
+		return "a link ran short of traffic"
+	case all.over:
+		return "a promise was infeasible"
+	case float64(all.slots) < (1-mostUncovered)*float64(all.last+1-all.first):
+		return "the loop missed over a tenth of the slots"
+	case float64(all.unreported) > mostUncovered*float64(all.slots)*float64(len(all.bits)):
+		return "over a tenth of the reports did not come, so the true channel is unknown"
+	case missed >= 0:
+		return c.problem.Promises[missed].Name + " was not met"
+	}
+	return ""
 }
 
 func (k *chunk) merge(later *chunk) {
-	if later.slots == 0 {
-		return
-	}
 	if k.slots == 0 {
 		k.first = later.first
 	}
-	k.last, k.slots, k.pricings = later.last, k.slots+later.slots, k.pricings+later.pricings
+	k.last, k.slots, k.unreported = later.last, k.slots+later.slots, k.unreported+later.unreported
 	k.late, k.light, k.over = k.late || later.late, k.light || later.light, k.over || later.over
 	for i, bits := range later.bits {
 		k.bits[i] += bits
 	}
-	for i, price := range later.prices {
-		k.prices[i] += price
-	}
 }
 
-func (c *Certifier) sumOfBounds(prices []control.Price) (sum float64) {
-	const rounding = 2e-5 // of an SNR, in a float32
-	solver, slot, raise := oracle.New(c.problem), control.NewSlot(c.problem), lift(c.problem)+rounding
-	var decision control.Decision
-	for _, k := range c.closed {
-		for snr := k.snr; len(snr) > 0; slot.Index++ {
-			for i := range slot.Links {
-				for channel := range slot.Links[i].SNR {
-					slot.Links[i].SNR[channel], snr = phy.DB(snr[0])+raise, snr[1:]
-				}
-			}
-			slot.Budget = control.StepBudget(c.steps)
-			solver.Solve(slot, prices, &decision)
-			sum += decision.Bound
+// bound descends from the run's own rates, in stages that double, until the score is near the bound or that stops falling.
+func (c *Certifier) bound(seen *keptSlots, rates []phy.BitRate) float64 {
+	const (
+		firstTurns, mostStages = 512, 8
+		// The search ends once the score is within nearEnough of the bound, or a stage gains less than a quarter of that.
+		nearEnough = 0.02
+		// After its first stage it may take mostSteps: a few seconds.
+		mostSteps = 400_000_000
+	)
+	p, meter := c.problem, &Meter{math.MaxInt64}
+	d := newDescent(newRegion(p, seen, nil, Options{Steps: c.steps, OneCore: true, Meter: meter}), true)
+	peaks := make([]phy.BitRate, len(rates))
+	for i, rate := range rates {
+		d.now.rates[i], peaks[i] = max(float64(rate), d.offset), p.Rates.Peak()
+	}
+	score, bound, slots := p.Score(rates), p.Score(peaks), int(firstTurns*d.turn)
+	// A stage much shorter than the pass that follows it would be a false saving.
+	all, _ := seen.size()
+	slots = min(max(slots, all/4), 4*all)
+	d.run(context.Background(), slots)
+	for stage := 0; stage < mostStages && meter.Steps > 0; stage++ {
+		mean, _ := d.run(context.Background(), slots<<stage)
+		_, utility := d.bound(mean)
+		before := bound
+		bound, meter.Steps = min(bound, p.ScoreOf(utility)), min(meter.Steps, mostSteps)
+		if gain := score/bound - score/before; score >= (1-nearEnough)*bound || gain > 0 && gain < nearEnough/4 && 2*score > bound {
+			break
 		}
 	}
-	return sum
+	return bound
 }

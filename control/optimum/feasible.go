@@ -8,7 +8,7 @@ import (
 )
 
 // Check finds only whether the promises can be kept, which is much quicker
-// than Solve. It sets Feasible, Proven and Shortfalls.
+// than Solve. It sets Feasible, Proven, Shortfalls and Rough.
 func Check(ctx context.Context, p *control.Problem, samples *Samples, o Options) (*Result, error) {
 	if err := validate(p, samples); err != nil {
 		return nil, err
@@ -37,16 +37,34 @@ func (s *solver) checkPromises(ctx context.Context) *Result {
 		}
 	}
 	if len(floors) == 0 {
+		s.witness = s.thin(s.typical)
+		if !s.keepsPromises(s.witness) {
+			s.witness = s.points[0]
+		}
 		return &Result{Feasible: true, Proven: true}
 	}
-	found := s.maximise(ctx, p, kept, func(so *solution) bool { return so.value >= -kept })
+	bound, settled, gap := 0.0, false, s.options.Gap
+	if s.forms() > fewForms {
+		gap = s.options.shortfallGap()
+		bound, settled = s.descendToFloors(ctx, p)
+	}
+	var found *solution
+	if settled || s.forms() > manyForms || s.spent(ctx) {
+		found = s.mix(p)
+	} else {
+		found = s.maximise(ctx, p, kept, func(so *solution) bool { return so.value >= -kept || min(bound, so.bound)-so.value <= -gap*so.value })
+	}
 	if p.excess(found.usage) <= 10*kept {
+		s.points, s.witness = append(s.points, found.usage), found.usage
 		return &Result{Feasible: true, Proven: true}
 	}
-	result := &Result{Proven: s.trueBound(found) < 0}
+	bound = min(bound, s.trueBound(found))
+	result := &Result{Proven: bound < -kept, Rough: bound-found.value > -roughShortfall*found.value}
+	// A search leaves a trace of a shortfall on floors that are only at their limit.
+	least := max(10*kept, min(provenGap, p.excess(found.usage)/2))
 	for _, i := range floors {
 		// With the least total, no shortfall can shrink unless another grows.
-		if promise := s.problem.Promises[i]; promise.Miss(found.usage) > 10*kept {
+		if promise := s.problem.Promises[i]; promise.Miss(found.usage) > least {
 			result.Shortfalls = append(result.Shortfalls, Shortfall{Promise: i, Most: promise.Achieved(found.usage)})
 		}
 	}

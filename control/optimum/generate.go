@@ -20,6 +20,12 @@ type solution struct {
 	multipliers []float64
 }
 
+func (s *solution) consider(p *program, usage []control.Usage) {
+	if value := p.value(usage); value > s.value || s.usage == nil {
+		s.usage, s.value = usage, value
+	}
+}
+
 const (
 	// stallRounds is how many rounds in a row may fail to narrow the gap. That
 	// happens when the oracle cannot solve the slots exactly.
@@ -32,27 +38,9 @@ const (
 // points gives prices, and the prices give a new point and a bound. It stops
 // when the gap is under tolerance, when enough says so, or when ctx ends.
 func (r *Region) maximise(ctx context.Context, p *program, tolerance float64, enough func(*solution) bool) *solution {
-	m := &master{program: p, weight: 1}
-	for k, point := range r.points {
-		m.add(point, 1/float64(k+1))
-	}
-	best := &solution{value: math.Inf(-1), bound: math.Inf(1)}
+	m, best := r.newMaster(p)
 	for gap, stalled := math.Inf(1), 0; stalled < stallRounds+len(p.gains); stalled++ {
-		// The barrier falls in stages, as Newton's method needs.
-		goal := min(gap, 1) / (centring * float64(len(m.mix)+2*len(p.limits)))
-		for first := true; first || m.weight > goal; first = false {
-			m.weight = max(goal, m.weight/8)
-			m.centre()
-		}
-		usage, multipliers := r.blend(m.mix), m.multipliers()
-		if value := p.value(usage); value > best.value || best.usage == nil {
-			best.usage, best.value = usage, value
-		}
-		prices, constant := p.lagrangian(usage, multipliers)
-		point, worth := r.support(prices, 0)
-		if bound := constant + worth; bound < best.bound || best.prices == nil {
-			best.bound, best.prices, best.constant, best.multipliers = bound, prices, constant, multipliers
-		}
+		point := r.improve(m, best, gap)
 		if narrowed := best.bound - best.value; narrowed < 0.99*gap {
 			gap, stalled = narrowed, 0
 		}
@@ -64,6 +52,34 @@ func (r *Region) maximise(ctx context.Context, p *program, tolerance float64, en
 		m.add(point, min(0.5, max(gap, 1e-9))/float64(len(m.mix)))
 	}
 	return best
+}
+
+// newMaster starts from the known points, and returns the best of those too.
+func (r *Region) newMaster(p *program) (*master, *solution) {
+	m, best := &master{program: p, weight: 1, meter: r.options.Meter}, &solution{value: math.Inf(-1), bound: math.Inf(1)}
+	for k, point := range r.points {
+		m.add(point, 1/float64(k+1))
+		best.consider(p, point)
+	}
+	return m, best
+}
+
+// improve mixes the master's points to well within a gap, and returns the new point that its prices lead to.
+func (r *Region) improve(m *master, best *solution, gap float64) []control.Usage {
+	// The barrier falls in stages, as Newton's method needs.
+	goal := min(gap, 1) / (centring * float64(len(m.mix)+2*len(m.limits)))
+	for first := true; first || m.weight > goal; first = false {
+		m.weight = max(goal, m.weight/8)
+		m.centre()
+	}
+	usage, multipliers := r.blend(m.mix), m.multipliers()
+	best.consider(m.program, usage)
+	prices, constant := m.lagrangian(usage, multipliers)
+	point, worth := r.support(prices, 0)
+	if bound := constant + worth; bound < best.bound || best.prices == nil {
+		best.bound, best.prices, best.constant, best.multipliers = bound, prices, constant, multipliers
+	}
+	return point
 }
 
 func (r *Region) blend(mix []float64) []control.Usage {

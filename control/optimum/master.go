@@ -23,6 +23,7 @@ type master struct {
 	columns [][]float64
 	mix     []float64
 	weight  float64 // of the barrier
+	meter   *Meter
 }
 
 func (m *master) column(usage []control.Usage) []float64 {
@@ -89,6 +90,10 @@ func (m *master) multipliers() []float64 {
 func (m *master) centre() {
 	const mostSteps = 200
 	for range mostSteps {
+		// A step builds and factors a matrix, and goes through the columns several times.
+		const sweeps = 16
+		points, forms := int64(len(m.mix)), int64(len(m.columns[0]))
+		m.meter.Steps -= points*(points*forms/2+points*points/6+sweeps*forms)/flopsPerStep + stepsPerSlot*(points+forms)
 		direction, rise := m.newton()
 		if !(rise > 1e-4*m.weight) || !m.climb(direction, rise) {
 			return

@@ -15,14 +15,16 @@ const (
 	provenGap = 1e-3
 	// kept is the share by which a promise may be missed in a result, for rounding.
 	kept = 1e-6
+	// roughShortfall is the share of their total by which shortfalls may be overstated, before they are only the least that were found.
+	roughShortfall = 0.05
 )
 
 // Result is the best use of a channel.
 type Result struct {
-	// Feasible says that the promises can all be kept. If not, only Proven and Shortfalls are set.
+	// Feasible says that a way to keep all the promises was found. If not, only Proven, Shortfalls and Rough are set.
 	Feasible bool
 	// Proven says that Score is within 0.1% of Bound or, if not Feasible, that
-	// nothing keeps the promises. Otherwise this is only the best found.
+	// nothing keeps the promises. Otherwise this is only the best found, and if not Feasible, whether they can be kept is unknown.
 	Proven bool
 	// Usage reaches Score, and no scheduler that keeps the promises exceeds Bound.
 	Score, Bound float64
@@ -30,9 +32,14 @@ type Result struct {
 	// ShadowPrices holds, for each promise, the rise in Score for each unit by which its limit is raised.
 	ShadowPrices []float64
 	Shortfalls   []Shortfall
+	// Rough says that the shortfalls are only the least that were found, and smaller ones may do.
+	Rough bool
 }
 
-// Shortfall is a promise that cannot be kept.
+// Infeasible reports whether it is proved that the promises cannot all be kept.
+func (r *Result) Infeasible() bool { return r.Proven && !r.Feasible }
+
+// Shortfall is a promise that was not kept.
 type Shortfall struct {
 	Promise int
 	// Most is the limit that could be promised in its place, with every other
@@ -49,7 +56,11 @@ func Solve(ctx context.Context, p *control.Problem, samples *Samples, o Options)
 	if result := s.checkPromises(ctx); !result.Feasible {
 		return result, nil
 	}
-	best, bound, err := s.search(ctx)
+	search := s.search
+	if s.forms() > fewForms && Concave(p) {
+		search = s.descend
+	}
+	best, bound, err := search(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -62,6 +73,8 @@ type solver struct {
 	// typical is a fair usage, from which the promises' scales come.
 	typical []control.Usage
 	scales  []float64
+	// witness keeps every promise, once they have been found feasible.
+	witness []control.Usage
 	// unit is the utility that programs count as 1: about what all rates together are worth.
 	unit float64
 	// offset keeps a link that can deliver nothing from having an infinite slope.

@@ -3,10 +3,7 @@ package optimum
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"math"
-	"math/rand/v2"
-	"runtime"
 	"slices"
 	"sync"
 
@@ -14,42 +11,6 @@ import (
 	"hilctl/control/oracle"
 	"hilctl/phy"
 )
-
-// Samples is a channel as a set of slots, in which order does not matter. The zero value is empty.
-type Samples struct {
-	// Ladders, if set, holds each link's ladder, for SNRs that are known only roughly.
-	Ladders []*phy.Ladder
-
-	states [][]phy.DB
-	counts []float64
-	order  []int32 // the state of each slot
-	index  map[string]int
-}
-
-// Add adds a slot: the true SNR of each link on each channel, link by link.
-// Equal slots are stored once, so a looping trace costs one lap.
-func (s *Samples) Add(snr []phy.DB) {
-	key := make([]byte, 0, 8*len(snr))
-	for _, value := range snr {
-		key = binary.LittleEndian.AppendUint64(key, math.Float64bits(float64(value)))
-	}
-	place, seen := s.index[string(key)]
-	if !seen {
-		if s.index == nil {
-			s.index = map[string]int{}
-		}
-		place = len(s.states)
-		s.index[string(key)] = place
-		s.states, s.counts = append(s.states, slices.Clone(snr)), append(s.counts, 0)
-	}
-	s.counts[place]++
-	s.order = append(s.order, int32(place))
-}
-
-// Draw returns a slot at random. The caller must not change it.
-func (s *Samples) Draw(random *rand.Rand) []phy.DB {
-	return s.states[s.order[random.IntN(len(s.order))]]
-}
 
 // Options adjusts a search. The zero value seeks the optimum to the end.
 type Options struct {
@@ -63,7 +24,18 @@ type Options struct {
 	NewOracle func() control.Oracle
 	// OneCore leaves the other cores to a slot loop.
 	OneCore bool
+	// Meter, if set, is charged with the search's work, and ends it once that is spent.
+	Meter *Meter
 }
+
+// Meter bounds searches by their work and not by the clock, so that their results are the same on every run. One search may use it at a time.
+type Meter struct {
+	// Steps is what is left, in steps of control.StepTime. A search may overdraw it by a pass or so.
+	Steps int64
+}
+
+// These are rough costs in steps: of a slot beside its oracle's own, of each SNR in it, and of flopsPerStep products in a matrix.
+const stepsPerSlot, stepsPerSNR, flopsPerStep = 40, 1, 8
 
 const defaultSteps, defaultGap = 50_000, 2e-4
 
@@ -72,7 +44,7 @@ const defaultSteps, defaultGap = 50_000, 2e-4
 // which the oracle gives, and it keeps those that it has found.
 type Region struct {
 	problem *control.Problem
-	samples *Samples
+	samples channel
 	options Options
 	workers []*worker
 	passes  int
@@ -92,19 +64,29 @@ type worker struct {
 	steps      int64
 	usage      []control.Usage
 	bound      float64
+	// work is the steps that have not yet been charged.
+	work int64
+	// granted holds the grants of its part of a descent's batch.
+	granted []control.Booking
 }
 
 // NewRegion returns the region of a valid problem on a channel with at least one sample.
 func NewRegion(p *control.Problem, samples *Samples, o Options) *Region {
-	if o.Steps, o.Gap = cmp.Or(o.Steps, defaultSteps), cmp.Or(o.Gap, defaultGap); o.NewOracle == nil {
+	return newRegion(p, samples, samples.Ladders, o)
+}
+
+func newRegion(p *control.Problem, samples channel, ladders []*phy.Ladder, o Options) *Region {
+	o.Steps, o.Gap, o.Meter = cmp.Or(o.Steps, defaultSteps), cmp.Or(o.Gap, defaultGap), cmp.Or(o.Meter, &Meter{math.MaxInt64})
+	if o.NewOracle == nil {
 		o.NewOracle = func() control.Oracle { return oracle.New(p) }
 	}
 	r := &Region{problem: p, samples: samples, options: o, points: [][]control.Usage{make([]control.Usage, len(p.Links))}}
 	// A fixed split keeps the result the same on every machine.
 	const shares = 8
-	for range min(shares, 1+len(samples.states)*len(p.Links)/2000) {
+	_, states := samples.size()
+	for range min(shares, 1+states*len(p.Links)/2000) {
 		w := &worker{oracle: o.NewOracle(), rules: control.NewRules(p), slot: control.NewSlot(p), milliwatts: p.Milliwatts(), steps: o.Steps}
-		for link, ladder := range samples.Ladders {
+		for link, ladder := range ladders {
 			w.slot.Links[link].Ladder = ladder
 		}
 		if r.workers = append(r.workers, w); o.OneCore {
@@ -116,27 +98,20 @@ func NewRegion(p *control.Problem, samples *Samples, o Options) *Region {
 
 // spent reports whether the search must end.
 func (r *Region) spent(ctx context.Context) bool {
-	return ctx.Err() != nil || r.options.Passes > 0 && r.passes >= r.options.Passes
+	return ctx.Err() != nil || r.options.Meter.Steps <= 0 || r.options.Passes > 0 && r.passes >= r.options.Passes
 }
 
 // support returns the usage that is worth most at the prices, and a bound on
 // its worth. Every SNR is first raised by lift.
 func (r *Region) support(prices []control.Price, lift phy.DB) (usage []control.Usage, bound float64) {
-	states, turns := len(r.samples.states), make(chan struct{}, runtime.GOMAXPROCS(0))
+	_, states := r.samples.size()
 	r.passes++
-	var solving sync.WaitGroup
-	for i, w := range r.workers {
-		turns <- struct{}{}
-		solving.Go(func() {
-			w.solve(r.samples, i*states/len(r.workers), (i+1)*states/len(r.workers), prices, lift)
-			<-turns
-		})
-	}
-	solving.Wait()
+	divide(r.workers, states, func(w *worker, from, to int) { w.solve(r.samples, from, to, prices, lift) })
 	usage = make([]control.Usage, len(prices))
 	for _, w := range r.workers {
 		addTo(usage, 1, w.usage)
 		bound += w.bound
+		r.charge(w)
 	}
 	for link, price := range prices {
 		if r.padding && price.Rate <= 0 {
@@ -146,34 +121,57 @@ func (r *Region) support(prices []control.Price, lift phy.DB) (usage []control.U
 	return usage, bound
 }
 
-func (w *worker) solve(samples *Samples, from, to int, prices []control.Price, lift phy.DB) {
+// divide gives each worker its part of so many tasks, and waits for all.
+func divide(workers []*worker, tasks int, work func(w *worker, from, to int)) {
+	if len(workers) == 1 {
+		work(workers[0], 0, tasks)
+		return
+	}
+	var working sync.WaitGroup
+	for i, w := range workers {
+		working.Go(func() { work(w, i*tasks/len(workers), (i+1)*tasks/len(workers)) })
+	}
+	working.Wait()
+}
+
+func (r *Region) charge(w *worker) { r.options.Meter.Steps, w.work = r.options.Meter.Steps-w.work, 0 }
+
+func (w *worker) solve(samples channel, from, to int, prices []control.Price, lift phy.DB) {
 	w.usage, w.bound = make([]control.Usage, len(prices)), 0
-	channels := len(w.slot.Links[0].SNR)
-	for i := from; i < to; i++ {
-		for link := range w.slot.Links {
-			for c, snr := range samples.states[i][link*channels:][:channels] {
-				w.slot.Links[link].SNR[c] = snr + lift
-			}
-		}
-		w.slot.Index, w.slot.Budget = int64(i), control.StepBudget(w.steps)
-		w.oracle.Solve(w.slot, prices, &w.decision)
-		share := samples.counts[i] / float64(len(samples.order))
+	for state := from; state < to; state++ {
+		share := w.decide(samples, state, prices, lift)
 		w.bound += share * w.decision.Bound
 		for _, g := range w.decision.Grants {
-			link, u := &w.slot.Links[g.Link], &w.usage[g.Link]
-			u.Rate += phy.BitRate(share) * link.Ladder.At(w.rules.SINR(g, link.SNR[g.Channel], w.decision.Grants)).Goodput
-			u.Power += phy.Milliwatt(share * w.milliwatts[g.Power])
-			u.Duty += share
+			add(&w.usage[g.Link], share, w.usageOf(g))
 		}
 	}
+}
+
+// decide solves one state, and returns its share of the slots.
+func (w *worker) decide(samples channel, state int, prices []control.Price, lift phy.DB) float64 {
+	share := samples.load(state, lift, w.slot.Links)
+	w.slot.Index, w.slot.Budget = int64(state), control.StepBudget(w.steps)
+	w.oracle.Solve(w.slot, prices, &w.decision)
+	w.work += stepsPerSlot + int64(stepsPerSNR*len(prices)*len(w.slot.Links[0].SNR)) + w.slot.Budget.Used()
+	return share
+}
+
+// usageOf values a grant of the latest decision.
+func (w *worker) usageOf(g control.Grant) control.Usage {
+	link := &w.slot.Links[g.Link]
+	return control.Usage{Rate: link.Ladder.At(w.rules.SINR(g, link.SNR[g.Channel], w.decision.Grants)).Goodput, Power: phy.Milliwatt(w.milliwatts[g.Power]), Duty: 1}
+}
+
+func add(to *control.Usage, times float64, u control.Usage) {
+	to.Rate += phy.BitRate(times) * u.Rate
+	to.Power += phy.Milliwatt(times) * u.Power
+	to.Duty += times * u.Duty
 }
 
 // addTo adds times·from to each link's usage in to.
 func addTo(to []control.Usage, times float64, from []control.Usage) {
 	for i, u := range from {
-		to[i].Rate += phy.BitRate(times) * u.Rate
-		to[i].Power += phy.Milliwatt(times) * u.Power
-		to[i].Duty += times * u.Duty
+		add(&to[i], times, u)
 	}
 }
 
@@ -184,4 +182,24 @@ func lift(p *control.Problem) phy.DB {
 		return phy.LadderStep
 	}
 	return 0
+}
+
+// shortfallGap is the share of their total within which the floors' shortfalls count as known.
+func (o Options) shortfallGap() float64 { return max(o.Gap, roughShortfall) }
+
+// thin withdraws grants evenly from the links of each cap that a usage breaks. What is left is still in the region.
+func (r *Region) thin(usage []control.Usage) []control.Usage {
+	usage = slices.Clone(usage)
+	for _, promise := range r.problem.Promises {
+		used := promise.Sign() * promise.Achieved(usage)
+		if !promise.IsCap() || used <= promise.Sign()*promise.Limit {
+			continue
+		}
+		before := slices.Clone(usage)
+		for _, term := range promise.Terms {
+			usage[term.Link] = control.Usage{}
+			add(&usage[term.Link], promise.Sign()*promise.Limit/used, before[term.Link])
+		}
+	}
+	return usage
 }

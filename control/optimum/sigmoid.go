@@ -35,8 +35,7 @@ func (s *solver) search(ctx context.Context) (best *solution, bound float64, err
 			root.spans[i] = span{0, float64(s.problem.Rates.Peak())}
 		}
 	}
-	// The unit was guessed without the promises, so a rough solution sets it anew.
-	s.setUnit(s.maximise(ctx, s.relax(root), 0.05, nil).usage)
+	s.settleUnit(ctx, root)
 
 	closed := math.Inf(-1)
 	for open := []branch{root}; ; {
@@ -49,14 +48,36 @@ func (s *solver) search(ctx context.Context) (best *solution, bound float64, err
 		b := open[0]
 		found := s.solveBranch(ctx, b, best)
 		b.bound = min(b.bound, s.trueBound(found))
-		if found.value = s.utility(found.usage) / s.unit; best == nil || found.value > best.value && s.keepsPromises(found.usage) {
-			best = found
-		}
 		halves := s.split(b, found.usage)
+		found.value = s.utility(found.usage) / s.unit
+		if best == nil || found.value > best.value && s.keepsPromises(found.usage) {
+			best = s.keeping(found)
+		}
 		if open = append(open[1:], halves...); len(halves) == 0 {
 			closed = max(closed, b.bound)
 		}
 	}
+}
+
+// settleUnit sets the unit from rough solutions, since it was guessed without the promises. Near max-min fairness a
+// cap can make it many powers of ten too small, and gains of that size would outweigh the penalty of a broken promise.
+func (s *solver) settleUnit(ctx context.Context, root branch) {
+	const mostRounds, roughGap, settledRatio = 12, 0.05, 4
+	for range mostRounds {
+		before := s.unit
+		s.setUnit(s.maximise(ctx, s.relax(root), roughGap, nil).usage)
+		if max(s.unit/before, before/s.unit) < settledRatio || s.spent(ctx) {
+			return
+		}
+	}
+}
+
+// keeping falls back on the usage that showed the promises to be feasible, if a search that was cut short has broken one.
+func (s *solver) keeping(found *solution) *solution {
+	if !s.keepsPromises(found.usage) {
+		found.usage, found.value = s.witness, s.utility(s.witness)/s.unit
+	}
+	return found
 }
 
 func (s *solver) keepsPromises(usage []control.Usage) bool {

@@ -19,6 +19,8 @@ const (
 	checksPerJob = 6
 	// A floor that falls short by no more than chance could is suspended once it has in so many windows in a row.
 	windowsToSuspend = 8
+	// shortfallGap is how closely the shortfalls are sought, as a share of their total. A window is no more exact.
+	shortfallGap = 0.01
 	// retrialJobs is how often a suspended floor gets a new trial, in a problem too large to settle either way.
 	retrialJobs = 16
 )
@@ -60,6 +62,7 @@ func newFloorPlanner(p *control.Problem, prices *prices) *floorPlanner {
 		return nil
 	}
 	f.sampler, f.job = newSampler(p, longestWindow), f.check
+	f.effort.Gap = shortfallGap
 	f.openWindow()
 	return f
 }
@@ -75,6 +78,7 @@ func (f *floorPlanner) openWindow() {
 
 func (f *floorPlanner) observe(slot *control.Slot) {
 	f.age++
+	f.earn(slot)
 	if f.lent {
 		return
 	}
@@ -95,7 +99,13 @@ func (f *floorPlanner) plan() job {
 		c.suspended, c.share = m.suspended, min(1, (m.running-c.running)/float64(f.seen))
 		needed = needed || m.suspended || m.behind(f.prices)
 	}
-	if !needed {
+	if !needed || !f.canWork() {
+		// A window that goes unchecked is taken to be like the last that was.
+		for i := range f.floors {
+			if c := &f.floors[i]; needed && c.shortWindows > 0 {
+				c.shortWindows++
+			}
+		}
 		f.openWindow()
 		return nil
 	}
@@ -112,7 +122,7 @@ type verdict int
 const (
 	noVerdict verdict = iota
 	reachable
-	// nearlyReachable is a shortfall that chance, or a search cut short, could explain.
+	// nearlyReachable is a shortfall that chance could explain.
 	nearlyReachable
 	unreachable
 )
@@ -176,6 +186,9 @@ type shortfall struct {
 
 // try checks the given floors together with all caps, and returns the shortfalls, worst first.
 func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
+	if c.effort.Meter.Steps <= 0 {
+		return nil, false
+	}
 	p := *c.problem
 	p.Promises = nil
 	for _, i := range floors {
@@ -207,7 +220,7 @@ func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
 func (c floorCheck) shed(floors []int) []int {
 	for range checksPerJob {
 		short, proven := c.try(floors)
-		if len(short) == 0 {
+		if len(short) == 0 || !proven {
 			break
 		}
 		total := 0.0
@@ -215,10 +228,15 @@ func (c floorCheck) shed(floors []int) []int {
 			total += 1 - s.reach
 		}
 		verdict := nearlyReachable
-		if proven && total > c.doubt {
+		if total > c.doubt {
 			verdict = unreachable
 		}
-		for _, s := range short[:min(max(int(total), 1), len(short))] {
+		count := min(max(int(total), 1), len(short))
+		// With no work left to try the rest without those, every clear shortfall stands.
+		for c.effort.Meter.Steps <= 0 && count < len(short) && short[count].reach < 1-mostHeadroom {
+			count++
+		}
+		for _, s := range short[:count] {
 			c.findings[s.floor] = finding{verdict, s.reach}
 			floors = slices.DeleteFunc(floors, func(i int) bool { return i == s.floor })
 		}
@@ -229,7 +247,7 @@ func (c floorCheck) shed(floors []int) []int {
 // admit reports whether the suspended floors can be kept beside those in force.
 func (c floorCheck) admit(inForce, suspended []int) bool {
 	short, proven := c.try(slices.Concat(inForce, suspended))
-	if len(short) == 0 || !proven && c.jobs%retrialJobs == 0 {
+	if len(short) == 0 && proven || !proven && c.jobs%retrialJobs == 0 {
 		for _, i := range suspended {
 			c.findings[i].verdict = reachable
 		}

@@ -10,6 +10,16 @@ import (
 
 type job = func(context.Context) []float64
 
+// A planner's work is limited in steps and not in time, so that a simulation is reproducible.
+const (
+	// It earns about what a slot of the run costs: stepsPerSlot, stepsPerSNR for each of those, and the oracle's own.
+	stepsPerSlot, stepsPerSNR = 100, 16
+	// It starts with advanceSlots of that, can save up mostSavedSlots, and starts no job on less than leastJobSlots.
+	advanceSlots, mostSavedSlots, leastJobSlots = 40_000, 40_000, 8000
+	// searchSteps bounds its search of one slot.
+	searchSteps = 4000
+)
+
 // sampler stores slots for a planner. While it is lent to a job, it takes no more.
 type sampler struct {
 	snr     []phy.DB
@@ -18,18 +28,31 @@ type sampler struct {
 	width, room, filled int
 	lent                bool
 	effort              optimum.Options
+	// earned has not yet been put on the meter.
+	slotSteps, earned int64
 }
 
 func newSampler(p *control.Problem, mostRows int) sampler {
 	const mostValues, fewestRows = 1 << 16, 64
 	width := len(p.Links) * p.Channels()
 	room := min(max(mostValues/width, fewestRows), mostRows)
-	// The limits are on work and not on time, so that a simulation is reproducible.
-	effort := optimum.Options{Passes: min(max(16_000/len(p.Links), 30), 1500), Steps: 4000, OneCore: true}
 	if p.MaxGrants() > 1 {
-		room, effort.Passes = max(room/4, fewestRows), max(effort.Passes/4, 30)
+		room = max(room/4, fewestRows)
 	}
-	return sampler{snr: make([]phy.DB, room*width), ladders: make([]*phy.Ladder, len(p.Links)), width: width, room: room, effort: effort}
+	s := sampler{snr: make([]phy.DB, room*width), ladders: make([]*phy.Ladder, len(p.Links)), width: width, room: room}
+	s.slotSteps = int64(stepsPerSlot + stepsPerSNR*width)
+	s.effort = optimum.Options{Steps: searchSteps, OneCore: true, Meter: &optimum.Meter{Steps: advanceSlots * s.slotSteps}}
+	return s
+}
+
+// earn allows the planner its share of a slot's work.
+func (s *sampler) earn(slot *control.Slot) { s.earned += s.slotSteps + slot.Budget.Used() }
+
+// canWork credits what was earned, and reports whether there is enough for a job. Call it while none is under way.
+func (s *sampler) canWork() bool {
+	meter := s.effort.Meter
+	meter.Steps, s.earned = min(meter.Steps+s.earned, max(s.earned, mostSavedSlots*s.slotSteps)), 0
+	return meter.Steps >= leastJobSlots*s.slotSteps
 }
 
 // store puts a slot in a row that is in use, or in the first that is not.

@@ -52,6 +52,7 @@ func newSigmoidPlanner(p *control.Problem, prices *prices) *sigmoidPlanner {
 // observe keeps an even sample of the run, in which the distant past fades.
 func (s *sigmoidPlanner) observe(slot *control.Slot) {
 	s.seen++
+	s.earn(slot)
 	if s.lent {
 		return
 	}
@@ -65,7 +66,7 @@ func (s *sigmoidPlanner) observe(slot *control.Slot) {
 }
 
 func (s *sigmoidPlanner) plan() job {
-	if s.lent || s.seen < s.due {
+	if s.lent || s.seen < s.due || !s.canWork() {
 		return nil
 	}
 	s.lent, s.due = true, s.seen+min(2*s.seen, longestPlanWait)

@@ -24,8 +24,13 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 	}
 	if len(best.runs) == len(optima) {
 		r.Optimum = new(best.row(len(p.Promises), best.runs))
-	} else {
+		if slices.ContainsFunc(optima, func(found *optimum.Result) bool { return !found.Proven }) {
+			r.Notes = append(r.Notes, "The optimum is only the best that was found: hilctl optimum gives its bound.")
+		}
+	} else if slices.ContainsFunc(optima, (*optimum.Result).Infeasible) {
 		best.runs, r.Notes = nil, append(r.Notes, "There is no optimum, since the promises cannot be kept on every channel drawn: hilctl optimum says why.")
+	} else {
+		best.runs, r.Notes = nil, append(r.Notes, "There is no optimum. "+result.UnknownNote)
 	}
 	for i := range entries {
 		r.Policies = append(r.Policies, entries[i].row(r.Promises, best.runs))

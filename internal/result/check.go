@@ -16,12 +16,14 @@ type Check struct {
 	Promises int     `json:"promises"`
 	PollUS   float64 `json:"poll_us"`
 	Buses    []Bus   `json:"radios"`
-	// Feasible is nil if the channel is unknown.
+	// Feasible is nil if the channel is unknown, or if the search could not settle it.
 	Feasible   *bool       `json:"feasible"`
 	Shortfalls []Shortfall `json:"shortfalls"`
 	Notes      []string    `json:"notes"`
 	// LeftOut names what Feasible does not cover.
 	LeftOut []string `json:"left_out"`
+
+	judged bool
 }
 
 // Bus is how long a slot's messages take on a radio's wire.
@@ -39,7 +41,10 @@ func NewCheck(t *testbed.Testbed, found *optimum.Result, notes []string) (*Check
 		Buses: []Bus{}, Shortfalls: []Shortfall{}, Notes: append(append(notes, LeftOutNotes(p)...), clashes(p)...), LeftOut: LeftOut(p),
 	}
 	if found != nil {
-		c.Feasible, c.Shortfalls = &found.Feasible, shortfalls(t, found)
+		c.Feasible, c.Shortfalls, c.judged = feasibility(found), shortfalls(t, found), true
+	}
+	if c.judged && c.Feasible == nil {
+		c.Notes = append(c.Notes, UnknownNote)
 	}
 	for _, radio := range hw.Group(t.Radios) {
 		exchange, grant, err := radio.BusTime(p)
@@ -60,6 +65,8 @@ func (c *Check) String() string {
 	switch {
 	case c.Promises == 0:
 		totals.Add("Promises", "none")
+	case c.Feasible == nil && c.judged:
+		totals.Add("Promises", fmt.Sprint(c.Promises, ", and it is unknown whether they can all be kept"))
 	case c.Feasible == nil:
 		totals.Add("Promises", fmt.Sprint(c.Promises, ", not judged: give every link a sim key that describes its channel"))
 	case *c.Feasible && len(c.LeftOut) > 0:

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"hilctl/control"
-	"hilctl/control/optimum"
 	"hilctl/hw"
 	"hilctl/internal/repeats"
 	"hilctl/internal/testbed"
@@ -112,14 +111,4 @@ func SpreadOf(s control.Spread) Spread { return Spread{micros(s.P50), micros(s.P
 // QueueOf converts to milliseconds.
 func QueueOf(q sim.Queue) *Queue {
 	return &Queue{float64(q.Offered), float64(q.Dropped), micros(q.MeanDelay) / 1e3, micros(q.P99Delay) / 1e3, micros(q.MaxDelay) / 1e3}
-}
-
-// CertificateOf works out the gap.
-func CertificateOf(c optimum.Certificate) *Certificate {
-	unknown := Number(math.NaN())
-	if c.WhyNot != "" {
-		return &Certificate{WhyNot: c.WhyNot, Score: unknown, Bound: unknown, Gap: unknown}
-	}
-	// A run that overspent a budget in these slots can be over the bound.
-	return &Certificate{"", c.First, c.Last, Number(c.Score), Number(c.Bound), Number(max(0, (c.Bound-c.Score)/math.Abs(c.Bound)))}
 }

@@ -176,10 +176,8 @@ func (r *Run) totals() string {
 	if r.Fairness.Known() && len(r.Links) > 1 {
 		t.Add("Fairness", fmt.Sprintf("%.3f by Jain's index", r.Fairness))
 	}
-	if c := r.Certificate; c != nil && c.WhyNot != "" {
-		t.Add("Certificate", "none: "+c.WhyNot)
-	} else if c != nil {
-		t.Add("Certificate", fmt.Sprintf("within %.2f%% of the best possible, over slots %d to %d", 100*c.Gap, c.FirstSlot, c.LastSlot))
+	if r.Certificate != nil {
+		r.Certificate.addTo(t)
 	}
 	if len(r.Promises) > 0 {
 		t.Add("Promises", fmt.Sprintf("%d of %d met", len(r.Promises)-len(r.Unmet()), len(r.Promises)))

@@ -12,7 +12,8 @@ import (
 
 // Optimum is optimum.Result.
 type Optimum struct {
-	Feasible   bool        `json:"feasible"`
+	// Feasible is nil if that could not be settled.
+	Feasible   *bool       `json:"feasible"`
 	Proven     bool        `json:"proven"`
 	Score      Number      `json:"score"`
 	Bound      Number      `json:"bound"`
@@ -43,13 +44,25 @@ type Shortfall struct {
 	Limit float64      `json:"limit"`
 	Most  float64      `json:"most"`
 	Unit  testbed.Unit `json:"unit"`
+	// Rough says that Most is only the most that was found.
+	Rough bool `json:"rough,omitempty"`
+}
+
+// UnknownNote goes with promises that were neither kept nor proved infeasible.
+const UnknownNote = "Whether these promises can be kept is unknown: no way to keep them was found, and no proof that there is none. hilctl sim tries them."
+
+func feasibility(found *optimum.Result) *bool {
+	if !found.Feasible && !found.Proven {
+		return nil
+	}
+	return &found.Feasible
 }
 
 // NewOptimum names what was found over so many slots.
 func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []string) *Optimum {
 	p := t.Problem
 	o := &Optimum{
-		Feasible: found.Feasible, Proven: found.Proven, Score: Number(math.NaN()), Bound: Number(math.NaN()), Slots: slots,
+		Feasible: feasibility(found), Proven: found.Proven, Score: Number(math.NaN()), Bound: Number(math.NaN()), Slots: slots,
 		Links: Links(p, found.Usage), Promises: []Priced{}, Shortfalls: shortfalls(t, found), Notes: append(notes, LeftOutNotes(p)...), LeftOut: LeftOut(p), problem: p,
 	}
 	if found.Feasible {
@@ -64,21 +77,35 @@ func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []
 
 func shortfalls(t *testbed.Testbed, found *optimum.Result) []Shortfall {
 	list := []Shortfall{}
+	if !found.Infeasible() {
+		return list
+	}
 	for _, s := range found.Shortfalls {
 		promise := t.Problem.Promises[s.Promise]
-		list = append(list, Shortfall{promise.Name, promise.Limit, s.Most, t.Units[s.Promise]})
+		list = append(list, Shortfall{promise.Name, promise.Limit, s.Most, t.Units[s.Promise], found.Rough})
 	}
 	return list
 }
 
 func shortfallTable(list []Shortfall) string {
-	return tableOf(list, []any{"INFEASIBLE PROMISE", "ASKS", "MOST THAT COULD BE PROMISED"}, func(s Shortfall) []any {
+	header := []any{"INFEASIBLE PROMISE", "ASKS", "MOST THAT COULD BE PROMISED"}
+	if len(list) > 0 && list[0].Rough {
+		header = []any{"PROMISE THAT FELL SHORT", "ASKS", "COULD BE PROMISED AT LEAST"}
+	}
+	return tableOf(list, header, func(s Shortfall) []any {
 		return []any{s.Name, s.Unit.Format(s.Limit), s.Unit.Format(s.Most)}
 	})
 }
 
 // Unkept returns an error that names the shortfalls, or nil if there are none.
 func Unkept(list []Shortfall) error {
+	if len(list) > 0 && list[0].Rough {
+		var names []string
+		for _, s := range list {
+			names = append(names, s.Name)
+		}
+		return fmt.Errorf("the promises cannot all be kept: the nearest that was found falls short of %s", some(names))
+	}
 	var lines []string
 	for _, s := range list {
 		lines = append(lines, fmt.Sprintf("%s cannot be kept: it asks %s, and the most that could be promised is %s", s.Name, s.Unit.Format(s.Limit), s.Unit.Format(s.Most)))
@@ -91,9 +118,10 @@ func Unkept(list []Shortfall) error {
 
 func (o *Optimum) String() string {
 	notes := strings.Join(o.Notes, "\n")
-	if !o.Feasible {
-		verdict := map[bool]string{true: "No scheduler can keep these promises together.", false: "No way to keep these promises together was found, though one may exist."}
-		return Paragraphs(shortfallTable(o.Shortfalls), verdict[o.Proven], notes)
+	if o.Feasible == nil {
+		return Paragraphs(UnknownNote, notes)
+	} else if !*o.Feasible {
+		return Paragraphs(shortfallTable(o.Shortfalls), "No scheduler can keep these promises together.", notes)
 	}
 	promises := tableOf(o.Promises, []any{"PROMISE", "LIMIT", "AT THE OPTIMUM", "SHADOW PRICE"}, func(p Priced) []any {
 		return []any{p.Name, Promise{Limit: p.Limit, Unit: p.Unit, AtLeast: p.AtLeast}.Bound(), p.Unit.Format(p.Achieved), o.worth(p)}

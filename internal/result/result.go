@@ -95,17 +95,6 @@ type Promise struct {
 	WorstWindow *float64 `json:"worst_window,omitempty"`
 }
 
-// Certificate is optimum.Certificate.
-type Certificate struct {
-	WhyNot    string `json:"why_not,omitempty"`
-	FirstSlot int64  `json:"first_slot"`
-	LastSlot  int64  `json:"last_slot"`
-	Score     Number `json:"score"`
-	Bound     Number `json:"bound"`
-	// Gap is the most by which Score can be short of the optimum, as a share of it.
-	Gap Number `json:"gap"`
-}
-
 // Timing splits the slots' time.
 type Timing struct {
 	MissedSlots int64 `json:"missed_slots"`

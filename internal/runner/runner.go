@@ -175,13 +175,17 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 
 	var last snapshot
 	last.take(r)
-	err = errors.Join(err, checkAnyAnswered(last.radios), r.close())
+	failure := errors.Join(err, checkAnyAnswered(last.radios))
+	err = errors.Join(failure, r.close())
 	res := r.present(&last)
 	r.warnOfUnheard(res)
 	if r.certifier != nil {
 		r.certifier.Flush()
 	}
-	res.Certificate = r.certify(&last)
+	res.Certificate = result.NoCertificate("the run failed")
+	if failure == nil {
+		res.Certificate = r.certify(&last)
+	}
 	for queue, dropped := range res.Dropped {
 		if dropped > 0 {
 			r.options.Log.Warn("output could not keep up, and some was dropped", zap.String("queue", queue), zap.Int64("dropped", dropped))

@@ -147,9 +147,9 @@ func (r *Runner) startCertifying() {
 
 func (r *Runner) certify(s *snapshot) *result.Certificate {
 	if s.certifier == nil {
-		return result.CertificateOf(optimum.Certificate{WhyNot: r.uncertified})
+		return result.NoCertificate(r.uncertified)
 	}
-	return result.CertificateOf(s.certifier.Certificate(&s.summary))
+	return result.CertificateOf(s.testbed.Problem, s.certifier.Certificate(&s.summary))
 }
 
 // keepCertifying spends at most a fiftieth of a core.

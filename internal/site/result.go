@@ -62,7 +62,7 @@ func Judge(ctx context.Context, cells []*testbed.Testbed, runs []*result.Run, se
 	if err != nil {
 		return nil, err
 	} else if !best.Feasible {
-		return nil, errors.New("the cells' promises cannot be kept on these slots: run for longer")
+		return nil, errors.New("no way was found to keep the cells' promises on these slots: run for longer")
 	}
 	r := &Result{CentralScore: result.Number(best.Score), whole: whole}
 	for _, s := range runs[0].Cell.Shares {

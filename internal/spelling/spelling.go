@@ -3,7 +3,9 @@ package spelling
 
 import (
 	"fmt"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -11,9 +13,10 @@ import (
 // maxListed is how many choices a cure spells out.
 const maxListed = 24
 
-// Cure says what to write in place of a word that is not among the choices.
-func Cure(word string, choices []string) string {
-	if best := nearest(word, choices); best != "" {
+// Cure says what to write in place of a word that is not among the choices. It offers one only as another spelling
+// of the same word. Known lists words that mean something else, and so are no slip.
+func Cure(word string, choices []string, known ...string) string {
+	if best := nearest(word, choices, known); best != "" {
 		return fmt.Sprintf("did you mean %s?", best)
 	}
 	if len(choices) > maxListed {
@@ -22,19 +25,92 @@ func Cure(word string, choices []string) string {
 	return "use one of " + strings.Join(choices, ", ")
 }
 
-// nearest returns the choice that word most resembles, or "" if none is close.
-func nearest(word string, choices []string) string {
+// nearest returns the one choice that word most resembles, or "" if none does or two do equally.
+func nearest(word string, choices, known []string) (best string) {
 	const longestWord = 64
 	if len(word) > longestWord {
 		return ""
 	}
-	word = strings.ToLower(word)
-	best, least := "", 2+(len(word)+1)/3
+	vocabulary := map[string]bool{}
+	for _, other := range slices.Concat(choices, known) {
+		for _, part := range partsOf(other) {
+			vocabulary[part] = true
+		}
+	}
+	least := longestWord
 	for _, choice := range choices {
-		distance := levenshtein.ComputeDistance(word, strings.ToLower(choice))
-		if distance < least && 2*distance <= max(len(word), len(choice)) {
-			best, least = choice, distance
+		switch slips, same := slipsBetween(partsOf(word), partsOf(choice), vocabulary); {
+		case same && slips < least:
+			best, least = choice, slips
+		case same && slips == least:
+			best = ""
 		}
 	}
 	return best
+}
+
+// partsOf splits a name into its words and numbers, in lower case: max_avgPower2 has four.
+func partsOf(name string) (parts []string) {
+	var last rune
+	for _, r := range name {
+		switch {
+		case !unicode.IsLetter(r) && !unicode.IsDigit(r):
+			last = 0
+			continue
+		case last == 0, unicode.IsDigit(r) != unicode.IsDigit(last), unicode.IsUpper(r) && unicode.IsLower(last):
+			parts = append(parts, "")
+		}
+		parts[len(parts)-1] += string(unicode.ToLower(r))
+		last = r
+	}
+	return parts
+}
+
+// slipsBetween compares part by part, since the nearest whole is often the opposite: min_loss and max_loss are two letters apart.
+func slipsBetween(typed, meant []string, vocabulary map[string]bool) (slips int, same bool) {
+	if strings.Join(typed, "") == strings.Join(meant, "") {
+		return 0, true
+	} else if len(typed) != len(meant) {
+		return 0, false
+	}
+	for i, part := range typed {
+		if part != meant[i] && !isSlip(part, meant[i], vocabulary) {
+			return 0, false
+		}
+		slips += distance(part, meant[i])
+	}
+	return slips, true
+}
+
+func isSlip(typed, meant string, vocabulary map[string]bool) bool {
+	// A word may have one slip in so many letters, and two at most. One under shortestWord has no room for any.
+	const lettersPerSlip, mostSlips, shortestWord = 4, 2, 3
+	switch edits := distance(typed, meant); {
+	case vocabulary[typed], unicode.IsDigit(rune(typed[0])), edits > mostSlips:
+		return false
+	case slices.Equal(slices.Compact([]rune(typed)), slices.Compact([]rune(meant))):
+		return true // a letter too often, or not often enough
+	case len(meant) < shortestWord, len(meant) == shortestWord && len(typed) >= shortestWord && !sameLetters(typed, meant):
+		return false // inr is not snr, and mix is as near to min as to max
+	default:
+		return edits <= max(len(meant)/lettersPerSlip, 1) || consonants(meant) == typed
+	}
+}
+
+// consonants is how people shorten a word: pwr.
+func consonants(word string) string {
+	return word[:1] + strings.NewReplacer("a", "", "e", "", "i", "", "o", "", "u", "").Replace(word[1:])
+}
+
+// distance counts two letters that have changed places as one slip.
+func distance(a, b string) int {
+	edits := levenshtein.ComputeDistance(a, b)
+	if edits == 2 && sameLetters(a, b) {
+		return 1
+	}
+	return edits
+}
+
+func sameLetters(a, b string) bool {
+	return slices.Equal(slices.Sorted(slices.Values([]rune(a))), slices.Sorted(slices.Values([]rune(b))))
 }

@@ -61,6 +61,14 @@ var misplacedKeys = map[string]string{
 	"max_delay":   "it belongs to a link: put it beside the link's name",
 	"max_loss":    "it belongs to a link: put it beside the link's name",
 	"reports":     "it belongs in a link's sim",
+	"max_power":   "use powers for the most that is ever sent, or max_avg_power for the mean",
+	"slots":       "the length of a run is no part of the file: use --slots",
+}
+
+// otherWords are a letter or two from a key, and mean something else: keys of other places, and words of the field.
+var otherWords = []string{
+	"rate", "rates", "power", "powers", "link", "links", "channel", "channels", "cell", "cells", "time", "name", "site", "state", "file",
+	"height", "ratio", "line", "size", "lost", "last", "range", "rating", "decay", "relay", "cap", "gain", "change", "sound", "count", "packets", "loading", "padding",
 }
 
 // object reports whether the field is a mapping, and refuses any key but the given ones.
@@ -75,7 +83,7 @@ func (f field) object(keys ...string) bool {
 		if slices.Contains(keys, p.key) {
 			continue
 		}
-		cure := spelling.Cure(p.key, keys)
+		cure := spelling.Cure(p.key, keys, otherWords...)
 		if known, misplaced := misplacedKeys[p.key]; misplaced {
 			cure = known
 		} else if strings.Contains(p.key, ":") {

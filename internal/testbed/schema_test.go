@@ -29,7 +29,10 @@ func document(path string) (doc any) {
 
 func TestTheSchemaAcceptsOurFilesAndTheReferenceCases(t *testing.T) {
 	schema := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath))
-	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../control/policy/testdata/*.yaml", "../../../shared/cases/*.yaml"} {
+	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../control/policy/testdata/*.yaml", "cases"} {
+		if pattern == "cases" {
+			pattern = filepath.Join(testkit.Shared(t, pattern), "*.yaml")
+		}
 		for _, path := range testkit.Must(filepath.Glob(pattern)) {
 			testkit.Must(Load(path))
 			if err := schema.Validate(document(path)); err != nil {
@@ -103,4 +106,34 @@ func TestTheSchemaAndTheManualHaveEveryKeyAndChoice(t *testing.T) {
 			t.Errorf("%s is not in both", word)
 		}
 	}
+}
+
+func TestNoKeyIsTakenForASlipOfAnother(t *testing.T) {
+	words := map[string]bool{}
+	eachObject(document(schemaPath), func(object map[string]any) {
+		keys, _ := object["properties"].(map[string]any)
+		for key := range keys {
+			words[key], words[strings.NewReplacer("min_", "max_", "max_", "min_").Replace(key)] = true, true
+		}
+	})
+	if !words["min_avg_power"] || len(words) < 60 {
+		t.Fatal("the schema gives only", words)
+	}
+	doc := document("testdata/v1.yaml")
+	eachObject(doc, func(object map[string]any) {
+		before := maps.Clone(object)
+		for word := range words {
+			if _, present := object[word]; !present {
+				object[word] = 1
+			}
+		}
+		_, err := Parse("testdata/v1.yaml", testkit.Must(json.Marshal(doc)))
+		for _, mistake := range err.(*mistakes).list {
+			if strings.Contains(mistake.text, "unknown key: did you mean") {
+				t.Error(mistake.text)
+			}
+		}
+		clear(object)
+		maps.Copy(object, before)
+	})
 }

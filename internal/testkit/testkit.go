@@ -22,12 +22,12 @@ func Path(path string) string {
 	return filepath.Join(folder, path)
 }
 
-// Shared returns the path of a reference case or a public log, and skips the test if those are not beside the repository.
+// Shared returns the path of a reference case or a public log, which lie beside the repository. If they do not, it fails in CI and skips elsewhere.
 func Shared(t testing.TB, path string) string {
 	t.Helper()
 	path = Path(filepath.Join("..", "shared", path))
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("the reference files are absent: %v", err)
+		Lacks(t, "the reference files are absent: %v", err)
 	}
 	return path
 }
@@ -35,10 +35,16 @@ func Shared(t testing.TB, path string) string {
 // Missing fails in CI, and elsewhere skips and says which Debian package to install.
 func Missing(t testing.TB, what, debianPackage string) {
 	t.Helper()
+	Lacks(t, "%s is missing: install %s", what, debianPackage)
+}
+
+// Lacks fails in CI, and elsewhere skips.
+func Lacks(t testing.TB, format string, args ...any) {
+	t.Helper()
 	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is missing: install %s", what, debianPackage)
+		t.Fatalf(format, args...)
 	}
-	t.Skipf("%s is missing: install %s", what, debianPackage)
+	t.Skipf(format, args...)
 }
 
 // Tool returns the path of a program that the test needs.
