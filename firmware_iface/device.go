@@ -23,6 +23,9 @@ type lateDriver interface {
 // The slots that a radio must accept, in microseconds.
 const minSlotMicros, maxSlotMicros = 100, 60_000_000
 
+// A claim outlasts its last poll by so many slots and microseconds, so that a lost poll or a stalled host keeps it.
+const claimSlots, claimGraceMicros = 2, 1_000_000
+
 // Device is the radio's side of the protocol: it answers requests, checks
 // grants, and starts and stops them on the radio's clock. Times are
 // microseconds on that clock, and wrap. It allocates nothing after NewDevice,
@@ -35,6 +38,8 @@ type Device struct {
 	polled  bool   // in this session
 	slot    uint32 // of the last poll
 	granted bool   // in that slot
+
+	claimedAt uint32 // when identity.Owner was last renewed
 
 	// queue[:queued] holds the accepted grants, and the first may be on the air.
 	queue  [2]Grant
@@ -51,6 +56,7 @@ type Device struct {
 // NewDevice returns a radio that has just started, and is silent.
 func NewDevice(identity Identity, driver Driver) *Device {
 	d := &Device{identity: identity, driver: driver, report: NewReport()}
+	d.identity.Owner = 0
 	for _, g := range []*Grant{&d.queue[0], &d.queue[1], &d.incoming} {
 		g.Links = make([]LinkGrant, 0, MaxLinks)
 	}
@@ -82,7 +88,7 @@ func (d *Device) handle(now uint32, f *Frame) Message {
 	case TypeHello:
 		return &d.identity
 	case TypeConfigure:
-		return d.configure(f)
+		return d.configure(now, f)
 	case TypePoll:
 		return d.poll(now, f)
 	case TypeGrant:
@@ -102,7 +108,7 @@ func (d *Device) refuse(f *Frame, reason Reason) Message {
 	return &d.refusal
 }
 
-func (d *Device) configure(f *Frame) Message {
+func (d *Device) configure(now uint32, f *Frame) Message {
 	var c Configure
 	if c.Decode(f.Payload) != nil {
 		return d.refuse(f, Malformed)
@@ -119,9 +125,12 @@ func (d *Device) configure(f *Frame) Message {
 		return d.refuse(f, Unsupported)
 	}
 	d.session = c
+	d.claim(now)
 	d.driver.Configure(c)
 	return Bare(TypeReady)
 }
+
+func (d *Device) claim(now uint32) { d.identity.Owner, d.claimedAt = d.session.Owner, now }
 
 func (d *Device) poll(now uint32, f *Frame) Message {
 	var p Poll
@@ -134,6 +143,7 @@ func (d *Device) poll(now uint32, f *Frame) Message {
 		return nil // repeated or overtaken
 	}
 	d.polled, d.slot, d.granted = true, p.Slot, false
+	d.claim(now)
 	d.report.Session, d.report.Clock, d.report.Settled = p.Session, now, p.Slot-1
 	if d.queued > 0 {
 		d.report.Settled = d.queue[0].Slot - 1
@@ -172,7 +182,7 @@ func (d *Device) accept(now uint32, f *Frame) bool {
 // before compares two times or slots that may have wrapped.
 func before(a, b uint32) bool { return int32(a-b) < 0 }
 
-// NextEvent returns when Advance next has something to do, if it has.
+// NextEvent returns when Advance next has a grant to start or stop, if it has.
 func (d *Device) NextEvent() (at uint32, pending bool) {
 	if d.onAir {
 		return d.queue[0].End, true
@@ -180,8 +190,12 @@ func (d *Device) NextEvent() (at uint32, pending bool) {
 	return d.queue[0].Start, d.queued > 0
 }
 
-// Advance starts and stops the grants that are due.
+// Advance starts and stops the grants that are due. It also forgets an owner
+// that has gone quiet, who would otherwise seem to be back when the clock wraps.
 func (d *Device) Advance(now uint32) {
+	if now-d.claimedAt >= claimSlots*d.session.SlotMicros+claimGraceMicros {
+		d.identity.Owner = 0
+	}
 	for d.queued > 0 && !before(now, d.queue[0].End) {
 		if !d.onAir {
 			d.report.Dropped++
@@ -207,11 +221,12 @@ func (d *Device) retire() {
 	d.onAir = false
 }
 
-// Silence stops the grant on the air and forgets the one to come.
+// Silence stops the grant on the air, forgets the one to come, and ends the owner's claim.
 func (d *Device) Silence() {
 	for d.queued > 0 {
 		d.retire()
 	}
 	// A grant that this overtook must not be run either.
 	d.granted = true
+	d.identity.Owner = 0
 }

@@ -29,11 +29,14 @@ func (h *host) pick(n int) uint32 {
 }
 
 func (h *host) message() wire.Message {
-	switch kind := h.pick(16); {
+	switch kind := h.pick(18); {
 	case kind == 0:
 		return wire.Bare([]wire.Type{wire.TypeHello, wire.TypeSilence, wire.TypeReady, 0x7F}[h.pick(4)])
 	case kind == 1:
-		return &wire.Configure{Session: 5, SlotMicros: 1000, MaxPower: 1500, Links: 4 - uint8(h.pick(8)/7), Channels: 2}
+		return &wire.Configure{Session: 5, SlotMicros: 1000, MaxPower: 1500, Links: 4 - uint8(h.pick(8)/7), Channels: 2,
+			Owner: []uint32{0, 1 << 31, 9, 9, 9, 9}[h.pick(6)]}
+	case kind >= 16:
+		return wire.Bare(wire.TypeHello)
 	case kind < 9:
 		h.slot += h.pick(4)
 		return &wire.Poll{Session: 5, Slot: h.slot}
@@ -48,6 +51,10 @@ func (h *host) message() wire.Message {
 
 func (h *host) request() []byte {
 	h.now += 100 * h.pick(8)
+	if h.pick(32) == 1 {
+		// A pause of about a claim's length, or of half the clock's range.
+		h.now += []uint32{1_001_000, 1_001_500, 1_002_000, 1 << 31}[h.pick(4)]
+	}
 	frame := decodeAll(encode(uint16(h.pick(256)<<4), h.message()))[0]
 	damage := h.pick(32)
 	switch damage {
@@ -72,8 +79,8 @@ func (h *host) request() []byte {
 	return data
 }
 
-// agree has two radios answer the same requests, and returns how many transmissions there were.
-func agree(t *testing.T, ours, theirs testkit.Radio, choices []byte) (sent int) {
+// agree has two radios answer the same requests, and returns how many transmissions and claims there were.
+func agree(t *testing.T, ours, theirs testkit.Radio, choices []byte) (sent, claims int) {
 	ours.Reset()
 	theirs.Reset()
 	// The clock and the slots are about to wrap.
@@ -84,8 +91,11 @@ func agree(t *testing.T, ours, theirs testkit.Radio, choices []byte) (sent int) 
 			t.Fatalf("at %d, %+v gets\n%x %q, and from Go\n%x %q", h.now, decodeAll(request), reply, events, wantReply, wantEvents)
 		}
 		sent += strings.Count(wantEvents, "+")
+		if ownerIn(t, wantReply) != 0 {
+			claims++
+		}
 	}
-	return sent
+	return sent, claims
 }
 
 func randomChoices(seed uint8) []byte {
@@ -97,12 +107,14 @@ func randomChoices(seed uint8) []byte {
 func TestRadiosAgreeOnRandomTalk(t *testing.T) {
 	for _, language := range []string{"C", "Python"} {
 		t.Run(language, func(t *testing.T) {
-			ours, theirs, sent := testkit.GoRadio(t), testkit.Radios[language](t), 0
-			for seed := range uint8(100) {
-				sent += agree(t, ours, theirs, randomChoices(seed))
+			ours, theirs := testkit.GoRadio(t), testkit.Radios[language](t)
+			var sent, claims int
+			for seed := range uint8(130) {
+				s, c := agree(t, ours, theirs, randomChoices(seed))
+				sent, claims = sent+s, claims+c
 			}
-			if sent < 500 {
-				t.Errorf("only %d grants were run", sent)
+			if sent < 500 || claims < 500 {
+				t.Errorf("only %d grants were run, and %d claims shown", sent, claims)
 			}
 		})
 	}

@@ -20,6 +20,8 @@ type Identity struct {
 	Name []byte
 	// Rates holds bits per second. Grants index it.
 	Rates []uint32
+	// Owner is that of the open session while it is live, or else 0. A Device fills it in.
+	Owner uint32
 }
 
 // Type implements Message.
@@ -33,7 +35,7 @@ func (m *Identity) appendTo(b []byte) []byte {
 	for _, rate := range m.Rates {
 		b = le.AppendUint32(b, rate)
 	}
-	return b
+	return appendOptional(b, m.Owner)
 }
 
 // Decode implements Message.
@@ -45,6 +47,7 @@ func (m *Identity) Decode(payload []byte) error {
 	for range r.count(phy.MaxRates) {
 		m.Rates = append(m.Rates, r.u32())
 	}
+	m.Owner = r.optional()
 	return r.err()
 }
 
@@ -66,6 +69,8 @@ type Configure struct {
 	MaxPower Centibel
 	// The session uses the radio's first Links links and first Channels channels.
 	Links, Channels uint8
+	// Owner stands for the host's machine, so that others can see that the radio is in use. 0 claims nothing.
+	Owner uint32
 }
 
 // Type implements Message.
@@ -74,13 +79,13 @@ func (*Configure) Type() Type { return TypeConfigure }
 func (m *Configure) appendTo(b []byte) []byte {
 	b = le.AppendUint32(le.AppendUint32(b, m.Session), m.SlotMicros)
 	b = le.AppendUint16(le.AppendUint16(b, uint16(m.ReferencePower)), uint16(m.MaxPower))
-	return append(b, m.Links, m.Channels)
+	return appendOptional(append(b, m.Links, m.Channels), m.Owner)
 }
 
 // Decode implements Message.
 func (m *Configure) Decode(payload []byte) error {
 	r := reader{data: payload}
-	*m = Configure{r.u32(), r.u32(), r.centibel(), r.centibel(), r.u8(), r.u8()}
+	*m = Configure{r.u32(), r.u32(), r.centibel(), r.centibel(), r.u8(), r.u8(), r.optional()}
 	return r.err()
 }
 

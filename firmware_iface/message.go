@@ -110,6 +110,23 @@ func (r *reader) u16() uint16        { return uint16(r.uint(2)) }
 func (r *reader) u32() uint32        { return r.uint(4) }
 func (r *reader) centibel() Centibel { return Centibel(r.u16()) }
 
+// optional reads a last field that an older peer does not send, and that is then 0.
+func (r *reader) optional() uint32 {
+	const fieldBytes = 4
+	if len(r.data) < fieldBytes {
+		return 0
+	}
+	return r.u32()
+}
+
+// appendOptional leaves a 0 off the wire, so that the message is then what an older peer sends.
+func appendOptional(b []byte, value uint32) []byte {
+	if value == 0 {
+		return b
+	}
+	return le.AppendUint32(b, value)
+}
+
 // count reads a byte that may not exceed limit.
 func (r *reader) count(limit int) int {
 	n := int(r.u8())

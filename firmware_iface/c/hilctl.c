@@ -4,9 +4,13 @@ enum { HELLO = 0x01, CONFIGURE, POLL, GRANT, SILENCE };
 enum { REPLY = 0x80, REFUSAL = 0x80, IDENTITY, READY, REPORT, SILENT = 0x85 };
 enum { WRONG_VERSION = 1, UNKNOWN_TYPE, MALFORMED, UNSUPPORTED, NO_SESSION };
 enum { HEADER_BYTES = 4, CRC_BYTES = 4, MAX_BODY = 1400, MAX_NAME = 32, MAX_RATES = 64, MAX_CHANNELS = 16 };
+enum { CONFIGURE_BYTES = 14, OWNER_BYTES = 4 };
 
 #define MIN_SLOT_US UINT32_C(100)
 #define MAX_SLOT_US UINT32_C(60000000)
+/* A claim outlasts its last poll by this much, so that a lost poll or a stalled host keeps it. */
+#define CLAIM_SLOTS UINT32_C(2)
+#define CLAIM_GRACE_US UINT32_C(1000000)
 #define CRC_START UINT32_C(0xFFFFFFFF)
 /* What the CRC register holds after a body that ends in its own CRC. */
 #define CRC_RESIDUE UINT32_C(0xDEBB20E3)
@@ -110,6 +114,9 @@ static void identify(hilctl_radio_t *r) {
     for (uint8_t i = 0; i < c->rate_count; i++) {
         put(r, c->rates[i], 4);
     }
+    if (r->claimed) {
+        put(r, r->owner, OWNER_BYTES);
+    }
     end_reply(r);
 }
 
@@ -135,10 +142,19 @@ static void silence(hilctl_radio_t *r) {
     }
     /* A grant that this overtook must not be run either. */
     r->granted = true;
+    r->claimed = false;
+}
+
+static void claim(hilctl_radio_t *r, uint32_t now) {
+    r->claimed = r->owner != 0;
+    r->claimed_at = now;
 }
 
 static void advance(hilctl_radio_t *r, uint32_t now) {
     const hilctl_window_t *first = &r->queue[0];
+    if ((uint32_t)(now - r->claimed_at) >= CLAIM_SLOTS * r->session.slot_us + CLAIM_GRACE_US) {
+        r->claimed = false;
+    }
     while (r->queued > 0 && !before(now, first->end)) {
         if (!r->on_air) {
             r->dropped++;
@@ -163,11 +179,12 @@ static bool supports(const hilctl_radio_t *r, const hilctl_session_t *s) {
            (c->configure == NULL || c->configure(r->context, s));
 }
 
-static void configure(hilctl_radio_t *r, const uint8_t *p) {
+static void configure(hilctl_radio_t *r, const uint8_t *p, size_t length, uint32_t now) {
     hilctl_session_t *s = &r->session;
+    uint32_t owner = length >= CONFIGURE_BYTES + OWNER_BYTES ? get32(p + CONFIGURE_BYTES) : 0U;
     /* A repeat must not undo what came since. */
     if (s->id == 0 || s->id != get32(p) || s->slot_us != get32(p + 4) || s->reference_power != get_signed16(p + 8) ||
-        s->max_power != get_signed16(p + 10) || s->links != p[12] || s->channels != p[13]) {
+        s->max_power != get_signed16(p + 10) || s->links != p[12] || s->channels != p[13] || r->owner != owner) {
         silence(r);
         r->polled = false;
         s->id = get32(p);
@@ -181,6 +198,8 @@ static void configure(hilctl_radio_t *r, const uint8_t *p) {
             refuse(r, UNSUPPORTED);
             return;
         }
+        r->owner = owner;
+        claim(r, now);
     }
     reply_bare(r, READY);
 }
@@ -224,6 +243,7 @@ static void answer_poll(hilctl_radio_t *r, const uint8_t *p, uint32_t now) {
         r->polled = true;
         r->granted = false;
         r->slot = slot;
+        claim(r, now);
         report(r, now);
     }
 }
@@ -278,12 +298,12 @@ static void handle(hilctl_radio_t *r, size_t length) {
     advance(r, now);
     if (r->in.body[0] != HILCTL_PROTOCOL_VERSION) {
         refuse(r, WRONG_VERSION);
-    } else if ((type == CONFIGURE && length < 14) || (type == POLL && length < 8)) {
+    } else if ((type == CONFIGURE && length < CONFIGURE_BYTES) || (type == POLL && length < 8)) {
         refuse(r, MALFORMED);
     } else if (type == HELLO) {
         identify(r);
     } else if (type == CONFIGURE) {
-        configure(r, payload);
+        configure(r, payload, length, now);
     } else if (type == POLL) {
         answer_poll(r, payload, now);
     } else if (type == GRANT) {

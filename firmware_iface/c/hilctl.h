@@ -130,6 +130,10 @@ typedef struct {
         uint32_t crc;
         uint8_t block[255];
     } out;
+
+    uint32_t owner; /* of the session, or 0 */
+    uint32_t claimed_at;
+    bool claimed;
 } hilctl_radio_t;
 
 /* boot must differ after every restart. The radio starts silent. */
@@ -138,10 +142,11 @@ hilctl_status_t hilctl_init(hilctl_radio_t *radio, const hilctl_config_t *config
 /* Takes bytes from the host, and answers through config.write. Its time is linear in count. */
 void hilctl_receive(hilctl_radio_t *radio, const uint8_t *bytes, size_t count);
 
-/* Starts and stops the grants that are due. */
+/* Starts and stops the grants that are due. Call it at least once an hour even
+ * with none, or a host that has gone seems to be back when the clock wraps. */
 void hilctl_tick(hilctl_radio_t *radio);
 
-/* Gives the time at which hilctl_tick next has work, or returns false if it has none. */
+/* Gives the time at which hilctl_tick next starts or stops a grant, or returns false if it has none. */
 bool hilctl_next_event(const hilctl_radio_t *radio, uint32_t *at_us);
 
 /* Counts one slot that a link has sent in. */

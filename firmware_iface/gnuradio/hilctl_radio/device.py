@@ -15,7 +15,12 @@ WRONG_VERSION, UNKNOWN_TYPE, MALFORMED, UNSUPPORTED, NO_SESSION = range(1, 6)
 NO_SNR = -0x8000
 WRAP = 1 << 32
 
+# A claim outlasts its last poll by this much, so that a lost poll or a
+# stalled host keeps it.
+_CLAIM_SLOTS, _CLAIM_GRACE = 2, 1_000_000
+
 _CONFIGURE = struct.Struct("<IIhhBB")
+_OWNER = struct.Struct("<I")
 _POLL = struct.Struct("<II")
 _GRANT = struct.Struct("<IIIIB")
 _LINK_GRANT = struct.Struct("<BBBh")
@@ -81,6 +86,11 @@ def before(a: int, b: int) -> bool:
     return (a - b) % WRAP >= WRAP // 2
 
 
+def _owner(trailer: bytes) -> int:
+    """Reads what follows a Configure's fields. Older hosts send nothing."""
+    return _OWNER.unpack_from(trailer)[0] if len(trailer) >= _OWNER.size else 0
+
+
 Answer = Optional[Tuple[int, bytes]]
 
 
@@ -96,6 +106,8 @@ class Device:
         self._queue: List[Window] = []
         self._on_air = False
         self._dropped = 0
+        self._owner = 0
+        self._claimed_at: Optional[int] = None
 
     def receive(self, now: int, datagram: bytes) -> bytes:
         """Takes bytes from the host, and returns the answers."""
@@ -111,13 +123,17 @@ class Device:
         return reply
 
     def next_event(self) -> Optional[int]:
-        """Returns when advance next has something to do."""
+        """Returns when advance next has a grant to start or stop."""
         if not self._queue:
             return None
         return self._queue[0].end if self._on_air else self._queue[0].start
 
     def advance(self, now: int) -> None:
-        """Starts and stops the grants that are due."""
+        """Starts and stops the grants that are due, and ends an old claim."""
+        if self._session and self._claimed_at is not None:
+            lease = _CLAIM_SLOTS * self._session.slot + _CLAIM_GRACE
+            if (now - self._claimed_at) % WRAP >= lease:
+                self._claimed_at = None
         while self._queue and not before(now, self._queue[0].end):
             self._dropped += not self._on_air
             self._retire()
@@ -131,6 +147,7 @@ class Device:
             self._retire()
         # A grant that this overtook must not be run either.
         self._granted = True
+        self._claimed_at = None
 
     def _retire(self) -> None:
         window = self._queue.pop(0)
@@ -159,7 +176,8 @@ class Device:
             return refuse(MALFORMED)
         fields = layout.unpack_from(frame.payload)
         if frame.type == CONFIGURE:
-            ready = self._configure(Session(*fields))
+            ready = self._configure(
+                now, Session(*fields), _owner(frame.payload[layout.size:]))
             return (REPLY | CONFIGURE, b"") if ready else refuse(UNSUPPORTED)
         if not self._session or fields[0] != self._session.id:
             return refuse(NO_SESSION)
@@ -168,13 +186,16 @@ class Device:
     def _identify(self) -> bytes:
         me = self._identity
         name = me.name.encode()
-        return struct.pack(
+        identity = struct.pack(
             f"<IBBBhhHB{len(name)}sB{len(me.rates)}I", me.boot, me.links,
             me.channels, 0, me.min_power, me.max_power, me.clock_ppm,
             len(name), name, len(me.rates), *me.rates)
+        if self._owner and self._claimed_at is not None:
+            identity += _OWNER.pack(self._owner)
+        return identity
 
-    def _configure(self, wanted: Session) -> bool:
-        if wanted == self._session:
+    def _configure(self, now: int, wanted: Session, owner: int) -> bool:
+        if (wanted, owner) == (self._session, self._owner):
             return True  # a repeat, which must not undo what came since
         self.silence()
         self._session = self._slot = None
@@ -186,14 +207,14 @@ class Device:
                 and 1 <= wanted.channels <= me.channels
                 and report_bytes <= frames.MAX_BODY):
             return False
-        self._session = wanted
+        self._session, self._owner, self._claimed_at = wanted, owner, now
         self._driver.configure(wanted)
         return True
 
     def _poll(self, now: int, session: Session, slot: int) -> Answer:
         if self._slot is not None and not before(self._slot, slot):
             return None  # repeated or overtaken
-        self._slot, self._granted = slot, False
+        self._slot, self._granted, self._claimed_at = slot, False, now
         unsettled = self._driver.oldest_uncounted()
         if unsettled is None:
             unsettled = self._queue[0].slot if self._queue else slot
