@@ -9,7 +9,7 @@ type Driver interface {
 	// Measure fills in a link's counters, backlog and channels for the polled slot.
 	Measure(slot uint32, link int, into *LinkReport)
 	// Start makes a link send. By the time Stop returns, the link is silent and
-	// its counters include the slot.
+	// its counters include the slot. What it sends must be over by Device.GrantEnd.
 	Start(slot uint32, g LinkGrant)
 	Stop(slot uint32, g LinkGrant)
 }
@@ -188,6 +188,15 @@ func (d *Device) NextEvent() (at uint32, pending bool) {
 		return d.queue[0].End, true
 	}
 	return d.queue[0].Start, d.queued > 0
+}
+
+// GrantEnd returns when the grant on the air ends, if there is one. A grant is
+// shorter than its slot, so a Driver calls this in Start to size its frame.
+func (d *Device) GrantEnd() (at uint32, onAir bool) {
+	if !d.onAir {
+		return 0, false
+	}
+	return d.queue[0].End, true
 }
 
 // Advance starts and stops the grants that are due. It also forgets an owner

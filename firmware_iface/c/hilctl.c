@@ -366,6 +366,11 @@ bool hilctl_next_event(const hilctl_radio_t *radio, uint32_t *at_us) {
     return radio->queued > 0;
 }
 
+bool hilctl_grant_end(const hilctl_radio_t *radio, uint32_t *at_us) {
+    *at_us = radio->on_air ? radio->queue[0].end : 0U;
+    return radio->on_air;
+}
+
 void hilctl_count(hilctl_radio_t *radio, uint8_t link, uint32_t sent_bits, uint32_t delivered_bits) {
     if (link < HILCTL_MAX_LINKS) {
         radio->counters[link].slots++;

@@ -2,7 +2,7 @@
  *
  * The library uses no heap, no global state and nothing from the C library.
  * It is not re-entrant: call it for one radio from one context at a time. Only
- * hilctl_count may be called from inside a callback.
+ * hilctl_count and hilctl_grant_end may be called from inside a callback.
  *
  * Pass it every byte from the host with hilctl_receive, and call hilctl_tick no
  * later than hilctl_next_event says. It then starts and stops grants by itself.
@@ -70,6 +70,7 @@ typedef struct {
     /* A frame may come in several parts. The bytes last only for the call. */
     void (*write)(void *context, const uint8_t *bytes, size_t count);
     hilctl_snr_t (*read_snr)(void *context, uint8_t link, uint8_t channel);
+    /* Starts the link. What it sends must be over by hilctl_grant_end. */
     void (*apply_grant)(void *context, uint32_t slot, const hilctl_grant_t *grant);
     /* Stops the link, and then calls hilctl_count for it. */
     void (*go_silent)(void *context, uint32_t slot, const hilctl_grant_t *grant);
@@ -148,6 +149,11 @@ void hilctl_tick(hilctl_radio_t *radio);
 
 /* Gives the time at which hilctl_tick next starts or stops a grant, or returns false if it has none. */
 bool hilctl_next_event(const hilctl_radio_t *radio, uint32_t *at_us);
+
+/* Gives the time at which the grant on the air ends, or returns false if there is none.
+ * A grant is shorter than its slot, so call this in apply_grant to size the frame.
+ * It gives the same time in go_silent, which a Silence may bring on earlier. */
+bool hilctl_grant_end(const hilctl_radio_t *radio, uint32_t *at_us);
 
 /* Counts one slot that a link has sent in. */
 void hilctl_count(hilctl_radio_t *radio, uint8_t link, uint32_t sent_bits, uint32_t delivered_bits);

@@ -29,7 +29,10 @@ static hilctl_snr_t read_snr(void *context, uint8_t link, uint8_t channel) {
 
 static void note(char sign, uint32_t slot, const hilctl_grant_t *grant) {
     size_t used = strlen(events);
-    snprintf(events + used, sizeof events - used, " %c%" PRIu32 ":%d:%d:%d:%d", sign, slot, grant->link, grant->channel, grant->rate, grant->power);
+    uint32_t end;
+    bool on_air = hilctl_grant_end(&radio, &end);
+    snprintf(events + used, sizeof events - used, " %c%" PRIu32 ":%d:%d:%d:%d@%" PRIu32, on_air ? sign : '?', slot, grant->link, grant->channel,
+             grant->rate, grant->power, end);
 }
 
 static void apply_grant(void *context, uint32_t slot, const hilctl_grant_t *grant) {
@@ -64,6 +67,10 @@ int main(void) {
                 hilctl_receive(&radio, &byte, 1);
             }
             hilctl_tick(&radio);
+            uint32_t end;
+            if (hilctl_grant_end(&radio, &end)) {
+                strcat(events, " on-air");
+            }
         }
         puts(events);
         fflush(stdout);

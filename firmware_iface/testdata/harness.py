@@ -11,6 +11,7 @@ class Driver:
     def __init__(self):
         self.counts = [(0, 0, 0)] * 4
         self.events = ""
+        self.on_air = False
 
     def configure(self, session):
         self.slot = session.slot
@@ -25,9 +26,10 @@ class Driver:
         return None
 
     def note(self, sign, window):
+        self.on_air = sign == "+"
         for grant in window.links:
             self.events += " " + sign + ":".join(
-                map(str, (window.slot, *grant)))
+                map(str, (window.slot, *grant))) + f"@{window.end}"
 
     def start(self, window):
         self.note("+", window)
@@ -51,5 +53,5 @@ for line in sys.stdin:
     else:
         reply = radio.receive(int(now), bytes.fromhex(data))
         radio.advance(int(now))
-    print(reply.hex() + driver.events, flush=True)
+    print(reply.hex() + driver.events + " on-air" * driver.on_air, flush=True)
     driver.events = ""

@@ -18,7 +18,8 @@ import (
 // two channels with constant SNRs, of which the last delivers nothing.
 type Radio interface {
 	Reset()
-	// Step sets the radio's clock and hands it bytes. The events tell which links started and stopped.
+	// Step sets the radio's clock and hands it bytes. The events tell which links started (+) and
+	// stopped (-), each as slot:link:channel:rate:power@end, and then "on-air" if a grant still is.
 	Step(now uint32, data []byte) (reply []byte, events string)
 }
 
@@ -48,6 +49,9 @@ func (r *goRadio) Step(now uint32, data []byte) ([]byte, string) {
 	r.events = ""
 	reply := r.device.Receive(now, data, nil)
 	r.device.Advance(now)
+	if _, onAir := r.device.GrantEnd(); onAir {
+		r.events += " on-air"
+	}
 	return reply, strings.TrimSpace(r.events)
 }
 
@@ -61,7 +65,11 @@ func (r *goRadio) Measure(_ uint32, link int, into *wire.LinkReport) {
 }
 
 func (r *goRadio) note(sign string, slot uint32, g wire.LinkGrant) {
-	r.events += fmt.Sprintf(" %s%d:%d:%d:%d:%d", sign, slot, g.Link, g.Channel, g.Rate, g.Power)
+	end, onAir := r.device.GrantEnd()
+	if !onAir {
+		sign = "?"
+	}
+	r.events += fmt.Sprintf(" %s%d:%d:%d:%d:%d@%d", sign, slot, g.Link, g.Channel, g.Rate, g.Power, end)
 }
 
 func (r *goRadio) Start(slot uint32, g wire.LinkGrant) { r.note("+", slot, g) }

@@ -150,11 +150,15 @@ class Radio(gr.basic_block):  # type: ignore[misc]
         self.message_port_pub(pmt.intern("command"), setting)
         self.message_port_pub(pmt.intern("cmd"), setting)
         name, rate = self._rates[grant.rate]
+        now = _now()
+        # The end is the time nearest to now that has those 32 bits.
+        end = now + (window.end - now + WRAP // 2) % WRAP - WRAP // 2
         self.message_port_pub(pmt.intern("modulation"), pmt.to_pmt({
             "send": send, "slot": window.slot, "link": grant.link,
             "channel": grant.channel, "index": grant.rate, "name": name,
             "rate_bps": float(rate), "power_dbm": float(dbm), "gain": gain,
-            "duration_s": (window.end - window.start) % WRAP / 1e6}))
+            "duration_s": (window.end - window.start) % WRAP / 1e6,
+            "end_s": end / 1e6}))
 
 
 class _Driver:

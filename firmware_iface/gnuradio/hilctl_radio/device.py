@@ -76,7 +76,8 @@ class Driver(Protocol):
     def oldest_uncounted(self) -> Optional[int]:
         """Returns the first slot that has started and is not yet counted."""
 
-    def start(self, window: Window) -> None: ...
+    def start(self, window: Window) -> None:
+        """Starts the links. What they send must be over by window.end."""
 
     def stop(self, window: Window) -> None: ...
 
