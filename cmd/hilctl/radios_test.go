@@ -4,6 +4,7 @@ package main
 
 import (
 	"encoding/json"
+	"io"
 	"os"
 	"os/exec"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	wire "hilctl/firmware_iface"
 	"hilctl/internal/testkit"
 )
 
@@ -31,13 +33,121 @@ func (l *lab) staysSilent(account func() string) {
 	}
 }
 
-func TestFirmwareInQEMU(t *testing.T) {
+// firmwareLab builds the example firmware, and returns the command that boots it, which lacks only its serial ports.
+func firmwareLab(t *testing.T) (l *lab, qemu string, args []string) {
 	testkit.Long(t)
 	testkit.Tool(t, "arm-none-eabi-gcc", "gcc-arm-none-eabi")
-	l := newLab(t)
+	l = newLab(t)
 	testkit.Output(t, exec.Command(testkit.Tool(t, "make", "make"), "-C", testkit.Path("examples/firmware"), "OUT="+l.path("firmware.elf")))
-	port := l.startProgram(testkit.Tool(t, "qemu-system-arm", "qemu-system-arm"), "-M", "lm3s6965evb", "-display", "none", "-monitor", "none", "-nic", "none",
-		"-serial", "pty", "-serial", "file:trace", "-kernel", "firmware.elf").says(`/dev/pts/\d+`)
+	return l, testkit.Tool(t, "qemu-system-arm", "qemu-system-arm"),
+		[]string{"-M", "lm3s6965evb", "-display", "none", "-monitor", "none", "-nic", "none", "-kernel", l.path("firmware.elf")}
+}
+
+// board is a fresh QEMU with the firmware's UART on its standard input and output.
+type board struct {
+	*lab
+	in       io.Writer
+	out      output
+	sequence uint16
+}
+
+func bootBoard(t *testing.T, qemu string, args []string) *board {
+	b, cmd := &board{lab: &lab{T: t}}, exec.CommandContext(t.Context(), qemu, append(args, "-serial", "stdio")...)
+	cmd.Stdout = &b.out
+	b.in = testkit.Must(cmd.StdinPipe())
+	testkit.OK(t, cmd.Start())
+	t.Cleanup(func() { _ = cmd.Wait() })
+	return b
+}
+
+func (b *board) send(m wire.Message) {
+	b.sequence++
+	testkit.Must(b.in.Write(new(wire.Encoder).Append(nil, b.sequence, m)))
+}
+
+// answered reads the reply to a request from the given one on, if there is any yet.
+func (b *board) answered(first uint16, reply wire.Message) bool {
+	var decoder wire.Decoder
+	var frame wire.Frame
+	for data := []byte(b.out.String()); len(data) > 0; {
+		var found bool
+		data, found, _ = decoder.Next(data, &frame)
+		if found && frame.Sequence >= first && frame.Type == reply.Type() {
+			testkit.OK(b, reply.Decode(frame.Payload))
+			return true
+		}
+	}
+	return false
+}
+
+// ask repeats a request, since the board loses what comes before its UART is on.
+func (b *board) ask(request, reply wire.Message) {
+	first := b.sequence + 1
+	b.until("a reply", b.out.String, func() bool {
+		if b.answered(first, reply) {
+			return true
+		}
+		b.send(request)
+		return false
+	})
+}
+
+func TestFirmwareHasANewBootIDAtEveryPowerOn(t *testing.T) {
+	_, qemu, args := firmwareLab(t)
+	seen := map[uint32]bool{}
+	for range 20 {
+		t.Run("start", func(t *testing.T) {
+			var identity wire.Identity
+			bootBoard(t, qemu, args).ask(wire.Bare(wire.TypeHello), &identity)
+			if seen[identity.Boot] {
+				t.Errorf("the boot id is %#x again", identity.Boot)
+			}
+			seen[identity.Boot] = true
+		})
+	}
+}
+
+func TestFirmwareCountsOnlyWhatFitsItsGrant(t *testing.T) {
+	_, qemu, args := firmwareLab(t)
+	b, report := bootBoard(t, qemu, args), wire.NewReport()
+	report.Shape(1, 1, false)
+	// The slot is long, so that a stall matters little. The grants are at 500 kbit/s, which always gets through.
+	b.ask(&wire.Configure{Session: 1, SlotMicros: 10e6, MaxPower: 2000, Links: 1, Channels: 1}, wire.Bare(wire.TypeReady))
+	poll := &wire.Poll{Session: 1}
+	pollUntil := func(done func() bool) {
+		b.until("a report", b.out.String, func() bool {
+			poll.Slot++
+			b.ask(poll, report)
+			return done()
+		})
+	}
+	grant := func(micros uint32) (start uint32) {
+		pollUntil(func() bool { return true })
+		start = report.Clock + 1e6
+		b.send(&wire.Grant{Session: 1, Slot: poll.Slot, Start: start, End: start + micros, Links: []wire.LinkGrant{{Power: 2000}}})
+		return start
+	}
+	counters := &report.Links[0].Counters
+
+	grant(1e6)
+	pollUntil(func() bool { return counters.Slots == 1 })
+	whole := *counters
+	if whole.SentBits > 500_000 || whole.SentBits < 250_000 || whole.DeliveredBits != whole.SentBits {
+		t.Errorf("a grant of 1 s counts as %+v", whole)
+	}
+
+	start := grant(10e6)
+	pollUntil(func() bool { return report.Clock > start })
+	b.ask(wire.Bare(wire.TypeSilence), wire.Bare(wire.TypeSilent))
+	pollUntil(func() bool { return counters.Slots == 2 })
+	if counters.DeliveredBits != whole.DeliveredBits {
+		t.Errorf("a frame that was cut short delivered %d bits", counters.DeliveredBits-whole.DeliveredBits)
+	}
+}
+
+func TestFirmwareInQEMU(t *testing.T) {
+	l, qemu, args := firmwareLab(t)
+	port := l.startProgram(qemu, append(args, "-serial", "pty", "-serial", "file:trace")...).says(`/dev/pts/\d+`)
 	l.example("firmware", "/dev/pts/N", port)
 	l.start("probe", "serial://"+port, "--conformance", "--slot", "50ms").ends(0, "qemu-m3")
 

@@ -20,9 +20,7 @@ enum { WAKE_SOURCES = 1 << 5 | 1 << 19 }; /* UART 0 and timer 0A */
 
 extern uint32_t data_image[], data_start[], data_end[], bss_start[], bss_end[], stack_top[];
 
-static uint32_t resets __attribute__((section(".noinit")));
-
-uint32_t board_init(void) {
+void board_init(void) {
     /* Interrupts only end a sleep, so none needs a handler. */
     __asm__ volatile("cpsid i");
     for (int uart = BOARD_HOST_UART; uart <= BOARD_TRACE_UART; uart++) {
@@ -35,7 +33,38 @@ uint32_t board_init(void) {
     NVIC_ENABLE = WAKE_SOURCES;
     SYSTICK(SYSTICK_RELOAD) = SYSTICK_TOP;
     SYSTICK(SYSTICK_CONTROL) = 5; /* on, at the core's clock */
-    return ++resets;
+}
+
+enum { LEFTOVER_WORDS = 64, JITTER_SAMPLES = 1024 };
+
+/* An odd multiplier and a shift spread each bit over the word, and lose none. */
+#define MIX_MULTIPLIER 0x9E3779B1U
+#define MIX_SHIFT 15
+
+static uint32_t mix(uint32_t hash, uint32_t value) {
+    hash = (hash ^ value) * MIX_MULTIPLIER;
+    return hash ^ (hash >> MIX_SHIFT);
+}
+
+/* This chip has no random number generator, so the id comes from what there is. RAM keeps the last id
+ * through a reset, and powers up with some bits at random. QEMU clears RAM, but its timer jitters against
+ * the code, unless it runs with -icount. A real core's SysTick does not, and its RAM may outlast a short
+ * loss of power: there, use a hardware generator, or a count of starts in flash or EEPROM. */
+uint32_t board_boot_id(void) {
+    static volatile uint32_t leftover[LEFTOVER_WORDS] __attribute__((section(".noinit")));
+    uint32_t id = 0;
+    for (int i = 0; i < LEFTOVER_WORDS; i++) {
+        id = mix(id, leftover[i]);
+    }
+    for (int i = 0; i < JITTER_SAMPLES; i++) {
+        /* QEMU's SysTick may stand still for a while after it is turned on. */
+        uint32_t last = SYSTICK(SYSTICK_VALUE);
+        while (SYSTICK(SYSTICK_VALUE) == last) {
+        }
+        id = mix(id, last);
+    }
+    leftover[0] = id;
+    return id;
 }
 
 /* SysTick wraps after 1.3 s, and this is called more often than that. */

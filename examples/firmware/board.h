@@ -8,8 +8,9 @@
 /* UART 0 leads to hilctl. UART 1 shows the transmitter's state, in place of an RF front end. */
 enum { BOARD_HOST_UART, BOARD_TRACE_UART };
 
-/* Returns a number that differs after each reset. */
-uint32_t board_init(void);
+void board_init(void);
+/* Returns a number that differs at each start. Call it once, after board_init. */
+uint32_t board_boot_id(void);
 uint32_t board_clock_us(void);
 bool board_read(uint8_t *byte);
 void board_write(int uart, uint8_t byte);

@@ -4,6 +4,7 @@
 #include "hilctl.h"
 
 enum { LINKS = 2, CHANNEL_POWER = 2000 };
+#define US_PER_S 1000000U
 
 static const uint32_t rates[] = {500000, 1000000, 2000000, 3000000};
 static const int16_t thresholds[] = {200, 500, 1100, 1500};
@@ -11,10 +12,14 @@ static const int16_t thresholds[] = {200, 500, 1100, 1500};
 static const int16_t mean_snr[LINKS] = {2000, 1000};
 
 static hilctl_radio_t radio;
-static hilctl_session_t session;
+static int16_t reference_power;
 /* A link's last two SNRs, since a grant starts about when the next poll comes. */
 static int16_t snr[LINKS][2];
-static bool gets_through[LINKS];
+/* What each link has on the air. */
+static struct {
+    uint32_t bits;
+    bool gets_through;
+} frames[LINKS];
 
 static int16_t fade(void) {
     static uint32_t state = 1;
@@ -36,8 +41,7 @@ static void write_to_host(void *context, const uint8_t *bytes, size_t count) {
 
 static bool configure(void *context, const hilctl_session_t *wanted) {
     (void)context;
-    session.slot_us = wanted->slot_us;
-    session.reference_power = wanted->reference_power;
+    reference_power = wanted->reference_power;
     return wanted->slot_us >= 1000;
 }
 
@@ -45,12 +49,20 @@ static hilctl_snr_t read_snr(void *context, uint8_t link, uint8_t channel) {
     (void)context;
     (void)channel;
     int16_t now = snr[link][radio.slot % 2] = (int16_t)(mean_snr[link] + fade());
-    return (hilctl_snr_t){.snr = (int16_t)(now + session.reference_power - CHANNEL_POWER), .age_slots = 0};
+    return (hilctl_snr_t){.snr = (int16_t)(now + reference_power - CHANNEL_POWER), .age_slots = 0};
+}
+
+/* A grant is shorter than its slot, and some of it has passed before it is applied. */
+static uint32_t grant_left_us(void) {
+    uint32_t end;
+    int32_t left = hilctl_grant_end(&radio, &end) ? (int32_t)(end - board_clock_us()) : 0;
+    return left > 0 ? (uint32_t)left : 0;
 }
 
 static void apply_grant(void *context, uint32_t slot, const hilctl_grant_t *grant) {
     (void)context;
-    gets_through[grant->link] = snr[grant->link][slot % 2] + grant->power - CHANNEL_POWER >= thresholds[grant->rate];
+    frames[grant->link].bits = (uint32_t)((uint64_t)rates[grant->rate] * grant_left_us() / US_PER_S);
+    frames[grant->link].gets_through = snr[grant->link][slot % 2] + grant->power - CHANNEL_POWER >= thresholds[grant->rate];
     board_write(BOARD_TRACE_UART, (uint8_t)('A' + grant->link));
 }
 
@@ -58,8 +70,9 @@ static void go_silent(void *context, uint32_t slot, const hilctl_grant_t *grant)
     (void)context;
     (void)slot;
     board_write(BOARD_TRACE_UART, '.');
-    uint32_t bits = (uint32_t)((uint64_t)rates[grant->rate] * session.slot_us / 1000000U);
-    hilctl_count(&radio, grant->link, bits, gets_through[grant->link] ? bits : 0);
+    uint32_t bits = frames[grant->link].bits;
+    bool cut_short = grant_left_us() > 0;
+    hilctl_count(&radio, grant->link, bits, frames[grant->link].gets_through && !cut_short ? bits : 0);
 }
 
 static const hilctl_config_t config = {
@@ -80,7 +93,8 @@ static const hilctl_config_t config = {
 };
 
 int main(void) {
-    if (hilctl_init(&radio, &config, NULL, board_init()) != HILCTL_OK) {
+    board_init();
+    if (hilctl_init(&radio, &config, NULL, board_boot_id()) != HILCTL_OK) {
         return 1;
     }
     for (;;) {
