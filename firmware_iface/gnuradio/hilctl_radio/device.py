@@ -89,7 +89,9 @@ def before(a: int, b: int) -> bool:
 
 def _owner(trailer: bytes) -> int:
     """Reads what follows a Configure's fields. Older hosts send nothing."""
-    return _OWNER.unpack_from(trailer)[0] if len(trailer) >= _OWNER.size else 0
+    if len(trailer) < _OWNER.size:
+        return 0
+    return int(_OWNER.unpack_from(trailer)[0])
 
 
 Answer = Optional[Tuple[int, bytes]]
