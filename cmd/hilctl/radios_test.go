@@ -4,6 +4,7 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -160,6 +161,17 @@ func TestFirmwareInQEMU(t *testing.T) {
 	}
 }
 
+// flowgraphCounts is what the example prints of its own CRCs and its meter.
+type flowgraphCounts struct {
+	Samples int
+	Links   []struct {
+		Bits   float64 `json:"delivered_bits"`
+		Energy float64 `json:"energy_mj"`
+	}
+}
+
+func (c flowgraphCounts) energy() float64 { return c.Links[0].Energy + c.Links[1].Energy }
+
 func TestGNURadioFlowgraph(t *testing.T) {
 	testkit.Long(t)
 	l := newLab(t)
@@ -167,29 +179,43 @@ func TestGNURadioFlowgraph(t *testing.T) {
 	flowgraph := l.startProgram(testkit.Python(t, "gnuradio.gr", "gnuradio"), "-B", testkit.Path("examples/gnuradio/two_links.py"), "--port", "0")
 	address := flowgraph.says(`udp://\S+`)
 	l.example("gnuradio", "udp://127.0.0.1:5600", address)
-	counts := func() (links []struct {
-		Bits   float64 `json:"delivered_bits"`
-		Energy float64 `json:"energy_mj"`
-	}) {
+	counts := func() (c flowgraphCounts) {
 		before := flowgraph.stdout.String()
 		flowgraph.signal(syscall.SIGUSR1).until("its counts", flowgraph.all.String, func() bool { return strings.Count(flowgraph.stdout.String()[len(before):], "\n") > 0 })
-		testkit.OK(t, json.Unmarshal([]byte(flowgraph.stdout.String()[len(before):]), &struct{ Links any }{&links}))
-		return links
+		testkit.OK(t, json.Unmarshal([]byte(flowgraph.stdout.String()[len(before):]), &c))
+		return c
+	}
+	// A flowgraph that had stalled would seem silent, so time is told by the meter's samples.
+	const halfSecond = 51_200
+	later := func() (c flowgraphCounts) {
+		first := counts().Samples
+		l.until("more samples", flowgraph.all.String, func() bool {
+			c = counts()
+			return c.Samples >= first+halfSecond
+		})
+		return c
+	}
+	if idle := later(); idle.energy() != 0 {
+		t.Errorf("it sent %v mJ with no run", idle.energy())
 	}
 
-	const seconds = 20
+	const seconds, capMilliwatts = 20, 2
 	s := decoded[summary](l.start("run", "live.yaml", "--slots", "2000", "--strict", "--json"))
-	own := counts()
+	own := later()
 	t.Logf("%+v\nthe flowgraph counted %+v", s, own)
 	for i, link := range s.Links {
-		testkit.Near(t, link.Name+"'s rate by the flowgraph's CRCs, over hilctl's", own[i].Bits/seconds/link.Rate, 1, 0.005)
-		testkit.Near(t, link.Name+"'s power in the flowgraph, over hilctl's", own[i].Energy/seconds/link.Power, 1, 0.005)
+		testkit.Near(t, link.Name+"'s rate by the flowgraph's CRCs, over hilctl's", own.Links[i].Bits/seconds/link.Rate, 1, 0.005)
+		// hilctl charges a whole slot, of which a frame fills at most 1,000 samples in 1,024.
+		testkit.Near(t, link.Name+"'s power by its samples, over hilctl's", own.Links[i].Energy/seconds/link.Power, 0.89, 0.09)
+	}
+	if power := own.Links[0].Energy / seconds; power > capMilliwatts {
+		t.Errorf("the near link's samples have %v mW", power)
 	}
 	l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "second-grant")
-	l.staysSilent(func() string { return string(testkit.Must(json.Marshal(counts()))) })
+	l.staysSilent(func() string { return fmt.Sprint(later().energy()) })
 }
 
-func TestGNURadioCompanionBuildsTheBlock(t *testing.T) {
+func TestGNURadioCompanionBuildsTheBlocks(t *testing.T) {
 	testkit.Long(t)
 	l, folder := newLab(t), testkit.Path("firmware_iface/gnuradio")
 	l.env = []string{"PYTHONPATH=" + folder, "GRC_BLOCKS_PATH=" + folder, "HOME=" + l.folder}
@@ -199,12 +225,17 @@ from gnuradio.grc.core.platform import Platform
 platform = Platform(name="test", prefs=gr.prefs(), version=gr.version(), version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
 platform.build_library()
 graph = platform.make_flow_graph()
-block = graph.new_block("hilctl_radio")
-block.params["id"].set_value("radio")
-block.params["port"].set_value("0")
+radio, gate = graph.new_block("hilctl_radio"), graph.new_block("hilctl_gate")
+radio.params["id"].set_value("radio")
+radio.params["port"].set_value("0")
+gate.params["id"].set_value("gate")
 graph.rewrite()
-block.validate()
-assert block.is_valid(), block.get_error_messages()
-exec(block.templates.render("imports"))
-print(eval(block.templates.render("make")).address)`).ends(0, "udp://127.0.0.1:")
+graph.connect(graph.new_block("blocks_null_source").sources[0], gate.sinks[0])
+graph.connect(gate.sources[0], graph.new_block("blocks_null_sink").sinks[0])
+graph.rewrite()
+for block in radio, gate:
+    block.validate()
+    assert block.is_valid(), block.get_error_messages()
+    exec(block.templates.render("imports"))
+print(eval(radio.templates.render("make")).address, eval(gate.templates.render("make")).name())`).ends(0, "udp://127.0.0.1:", "hilctl_gate")
 }

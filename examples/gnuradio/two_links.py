@@ -14,6 +14,7 @@ from gnuradio import blocks, channels, gr
 
 import modem
 from hilctl_radio.block import Radio
+from meter import Meter
 
 # At full power.
 SNRS_DB = [32.0, 19.0]
@@ -28,10 +29,11 @@ class Flowgraph(gr.top_block):  # type: ignore[misc]
             port=port, links=len(SNRS_DB), min_slot_s=modem.SLOT_S)
         self.transmitter = modem.Transmitter()
         self.receivers = [modem.Receiver(i) for i in range(len(SNRS_DB))]
-        # Its buffer is why a grant reaches the air some slots late.
+        self.meter = Meter(len(SNRS_DB))
+        # It stands for a sink, which takes samples at its own pace.
         throttle = blocks.throttle(gr.sizeof_gr_complex, modem.SAMPLE_RATE)
         throttle.set_max_noutput_items(modem.FRAME)
-        self.connect(self.transmitter, throttle)
+        self.connect(self.transmitter, throttle, self.meter)
         self.msg_connect(
             self.radio, "modulation", self.transmitter, "modulation")
         for i, receiver in enumerate(self.receivers):
@@ -43,10 +45,12 @@ class Flowgraph(gr.top_block):  # type: ignore[misc]
                 self.msg_connect(receiver, result, self.radio, result)
 
     def print_counts(self) -> None:
-        print(json.dumps({"frames": self.transmitter.frames, "links": [
-            {"delivered_bits": receiver.delivered_bits,
-             "energy_mj": self.transmitter.energy_mj.get(i, 0)}
-            for i, receiver in enumerate(self.receivers)]}), flush=True)
+        links = [
+            {"delivered_bits": receiver.delivered_bits, "energy_mj": energy}
+            for receiver, energy in zip(self.receivers, self.meter.energy_mj)]
+        print(json.dumps({
+            "frames": self.transmitter.frames, "samples": self.meter.samples,
+            "links": links}), flush=True)
 
 
 def main() -> None:

@@ -38,7 +38,11 @@ documentation: |-
 
   snr takes {link, snr_db, power_dbm, channel}: an SNR, and the power that it was measured at.
   crc takes {link, slot, sent_bits, delivered_bits}: one for each grant, however late.
-  modulation gives each grant as it starts (send is true) and ends. Send nothing between grants.
-  command sets the gain of a UHD sink, and cmd that of a Soapy sink.
+  modulation gives each grant as it starts (send is true) and ends. Send nothing between grants, not even pilots.
+  A frame must fit duration_s, which is less than a slot.
+
+  To set the power, tag the frame's first sample with that message, and pass the stream through a hilctl Gate.
+  command sets the gain of a UHD sink, and cmd that of a Soapy sink, but at once and so ahead of buffered samples.
+  Use them only if the buffers are far shorter than a slot, and never together with a Gate.
 
 file_format: 1

@@ -1,4 +1,5 @@
 """Makes a GNU Radio flowgraph a hilctl radio.
 
-The block is hilctl_radio.block.Radio. The other modules need no GNU Radio.
+The blocks are hilctl_radio.block.Radio and hilctl_radio.gate.Gate. The other
+modules need no GNU Radio.
 """

@@ -150,6 +150,7 @@ class Radio(gr.basic_block):  # type: ignore[misc]
         self.message_port_pub(pmt.intern("command"), setting)
         self.message_port_pub(pmt.intern("cmd"), setting)
         name, rate = self._rates[grant.rate]
+        amplitude = 10 ** ((dbm - self._dbm[-1]) / 20) if send else 0.0
         now = _now()
         # The end is the time nearest to now that has those 32 bits.
         end = now + (window.end - now + WRAP // 2) % WRAP - WRAP // 2
@@ -158,7 +159,7 @@ class Radio(gr.basic_block):  # type: ignore[misc]
             "channel": grant.channel, "index": grant.rate, "name": name,
             "rate_bps": float(rate), "power_dbm": float(dbm), "gain": gain,
             "duration_s": (window.end - window.start) % WRAP / 1e6,
-            "end_s": end / 1e6}))
+            "end_s": end / 1e6, "amplitude": float(amplitude)}))
 
 
 class _Driver:
