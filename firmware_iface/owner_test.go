@@ -81,13 +81,22 @@ func TestTheOwnerIsFourBytesAfterTheReleasedFields(t *testing.T) {
 			} {
 				configure.Payload = append(bytes.Clone(released), trailer...)
 				radio.Reset()
-				radio.Step(0, new(wire.Encoder).AppendFrame(nil, configure))
+				if reply, _ := radio.Step(0, new(wire.Encoder).AppendFrame(nil, configure)); !bytes.Equal(reply, v[1].reply) {
+					t.Errorf("a Configure that ends in %q gets %x", trailer, reply)
+				}
 				reply, _ := radio.Step(1, v[0].request)
 				if got := decodeAll(reply)[0].Payload; !bytes.Equal(got, append(bytes.Clone(identity), want...)) {
 					t.Errorf("after a Configure that ends in %q, the Identity is %x", trailer, got)
 				}
 			}
 		})
+	}
+}
+
+func TestANewDeviceHasNoOwner(t *testing.T) {
+	device := wire.NewDevice(wire.Identity{Owner: 9}, lagging(0))
+	if owner := ownerIn(t, device.Receive(0, encode(1, wire.Bare(wire.TypeHello)), nil)); owner != 0 {
+		t.Errorf("the owner is %d", owner)
 	}
 }
 

@@ -37,7 +37,8 @@ class GateTest(unittest.TestCase):
         ramp = numpy.arange(1, 41) * 1j
         graph, gate, sink = gr.top_block(), Gate(8), blocks.vector_sink_c()
         graph.connect(tagged(ramp, tags), gate, sink)
-        graph.run(chunk)
+        gate.set_max_noutput_items(chunk)
+        graph.run()
         return list(numpy.array(sink.data()) / ramp)
 
     def test_gain_changes_at_the_tagged_sample(self) -> None:
