@@ -1,6 +1,7 @@
 # For the example firmware. Replace /dev/pts/N with the path that QEMU prints.
 version: 1
-slot: 10ms
+# Under QEMU the guard takes about 1 ms from each grant, which a shorter slot would feel.
+slot: 20ms
 reference_power: 20dBm
 powers: [0dBm, 5dBm, 10dBm, 15dBm, 20dBm]
 rates:
