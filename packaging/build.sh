@@ -2,6 +2,7 @@
 # Builds a static binary and a .deb for each architecture.
 # Usage: packaging/build.sh [FOLDER [ARCH...]]    FOLDER is dist, and ARCH is amd64, arm64 or armhf.
 set -euo pipefail
+umask 022
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "${1:-$root/dist}"
@@ -15,14 +16,18 @@ cd "$root"
 export CGO_ENABLED=0
 # nfpm runs for a moment, so it is not worth optimising.
 GOBIN=$stage go install '-gcflags=github.com/...=-N -l -dwarf=false' -ldflags=-s github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
-go build -trimpath -o "$stage/native" ./cmd/hilctl
+revision=$(packaging/revision.sh .)
+# Go's own stamp is left out, since it has no count of commits to sort by.
+build=(go build -trimpath -buildvcs=false "-ldflags=-s -X main.revision=$revision")
+"${build[@]}" -o "$stage/native" ./cmd/hilctl
 "$stage/native" manual | gzip -9n > "$stage/hilctl.1.gz"
 "$stage/native" init "$stage/testbed.yaml" 2> /dev/null
 for shell in bash zsh fish; do
   "$stage/native" completion $shell > "$stage/completion.$shell"
 done
-cp -r README.md docs packaging "$stage"
-VERSION=$("$stage/native" version | sed -E 's/^hilctl v?([^ ]+) .*/\1/; s/^devel$/0.0.0-devel/')
+cp -r packaging "$stage"
+packaging/manual.sh "$stage/manual"
+VERSION=$("$stage/native" version | cut -d ' ' -f 2)
 export VERSION
 
 for arch in "${architectures[@]}"; do
@@ -32,7 +37,7 @@ for arch in "${architectures[@]}"; do
     armhf) goarch=arm nfpm_arch=arm6 ;;
     *) echo "$arch is not known: use amd64, arm64 or armhf" >&2; exit 2 ;;
   esac
-  GOOS=linux GOARCH=$goarch GOARM=6 go build -trimpath -ldflags=-s -o "$stage/hilctl" ./cmd/hilctl
+  GOOS=linux GOARCH=$goarch GOARM=6 "${build[@]}" -o "$stage/hilctl" ./cmd/hilctl
   cp "$stage/hilctl" "$out/hilctl_linux_$arch"
   (cd "$stage" && ARCH=$nfpm_arch ./nfpm package --config packaging/nfpm.yaml --target "$out/hilctl_$arch.deb")
 done

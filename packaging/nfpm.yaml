@@ -2,6 +2,7 @@
 name: hilctl
 arch: ${ARCH}
 version: ${VERSION}
+version_schema: none
 section: hamradio
 maintainer: The hilctl maintainers
 description: |
@@ -9,6 +10,7 @@ description: |
   It polls radios every slot, chooses their rates and powers, and keeps rate
   floors and power budgets near the best possible throughput.
 depends: [passwd]
+suggests: [gnuradio]
 contents:
   - {src: hilctl, dst: /usr/bin/hilctl}
   - {src: testbed.yaml, dst: /etc/hilctl/testbed.yaml, type: config|noreplace}
@@ -19,8 +21,10 @@ contents:
   - {src: completion.bash, dst: /usr/share/bash-completion/completions/hilctl}
   - {src: completion.zsh, dst: /usr/share/zsh/vendor-completions/_hilctl}
   - {src: completion.fish, dst: /usr/share/fish/vendor_completions.d/hilctl.fish}
-  - {src: README.md, dst: /usr/share/doc/hilctl/README.md}
-  - {src: docs, dst: /usr/share/doc/hilctl/docs, type: tree}
+  - {src: manual, dst: /usr/share/doc/hilctl, type: tree}
+  - {src: manual/firmware_iface/gnuradio/hilctl_radio, dst: /usr/lib/python3/dist-packages/hilctl_radio, type: tree}
+  - {src: manual/firmware_iface/gnuradio/*.block.yml, dst: /usr/share/gnuradio/grc/blocks/}
 scripts:
   postinstall: packaging/postinstall.sh
   preremove: packaging/preremove.sh
+  postremove: packaging/postremove.sh

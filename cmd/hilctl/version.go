@@ -10,12 +10,42 @@ import (
 	wire "hilctl/firmware_iface"
 )
 
-// version returns what the Go toolchain stamped from the repository, or "devel".
+// release is the one place that holds hilctl's number. The package takes it from "hilctl version".
+const release = "0.2.0"
+
+// shortHash is how many digits of a commit's hash a version shows.
+const shortHash = 7
+
+// revision is set by packaging/build.sh, through the linker.
+var revision string
+
+// version names the commit too, where that is known, since a record replays only on the build that made it.
 func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
+	commit := revision
+	if info, ok := debug.ReadBuildInfo(); ok && commit == "" {
+		commit = stampedRevision(info.Settings)
 	}
-	return "devel"
+	if commit == "" {
+		return release
+	}
+	return release + "+" + commit
+}
+
+// stampedRevision returns the commit that the Go toolchain noted, or "" if it noted none.
+func stampedRevision(settings []debug.BuildSetting) string {
+	var commit, dirty string
+	for _, setting := range settings {
+		switch {
+		case setting.Key == "vcs.revision":
+			commit = fmt.Sprintf("g%.*s", shortHash, setting.Value)
+		case setting.Key == "vcs.modified" && setting.Value == "true":
+			dirty = ".dirty"
+		}
+	}
+	if commit == "" {
+		return ""
+	}
+	return commit + dirty
 }
 
 type versionResult struct {
