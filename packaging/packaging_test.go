@@ -36,6 +36,10 @@ func TestPackages(t *testing.T) {
 	).Replace(testkit.Testbed))
 	testkit.Write(t, folder, "plain.yaml", testkit.Testbed)
 
+	version := agreedVersion(t, filepath.Join(folder, debName), filepath.Join(folder, "hilctl_linux_amd64"))
+	if _, got, _ := strings.Cut(version, "+"); got != strings.TrimSpace(runIn(t, ".", "./revision.sh", "..")) {
+		t.Errorf("the version %s does not name this tree's revision", version)
+	}
 	for _, arch := range []string{"amd64", "arm64", "armhf"} {
 		runIn(t, folder, "dpkg-deb", "-x", "hilctl_"+arch+".deb", arch)
 		testkit.Contains(t, runIn(t, folder, "dpkg-deb", "-I", "hilctl_"+arch+".deb"), "Architecture: "+arch, "postinst")
