@@ -5,7 +5,8 @@ data=/var/lib/hilctl
 # Records are measurements that cannot be made again, so they stay, and so does the user who owns them.
 if [ "$1" = purge ]; then
   rm -f /etc/systemd/system/multi-user.target.wants/hilctl.service
-  rm -f $data/token $data/state.json $data/state.json.*
+  # The last are drafts that a crash left.
+  rm -f $data/token $data/state.json $data/state.json.aside-* $data/.hilctl-*
   if [ -d $data ] && ! rmdir $data 2> /dev/null && [ -n "$(ls -A $data)" ]; then
     echo "hilctl: the records in $data are kept. Remove that folder if you do not want them."
   fi

@@ -195,6 +195,10 @@ func goesOnWhenTheDiskFills(s service) {
 	s.sh(`rm "$1"`, fillerPath)
 	await(s.T, "the record to grow again", func() bool { return total(s.records(dataFolder)) > recorded })
 	s.turns(pid, someSlots)
+
+	// A full disk could leave the last release's token empty.
+	s.sh(`truncate --size 0 "$1"; systemctl restart hilctl`, tokenPath)
+	s.post("/api/resume")
 }
 
 func total(records map[string]int) (bytes int) {

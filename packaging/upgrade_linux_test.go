@@ -2,7 +2,6 @@ package packaging_test
 
 import (
 	"errors"
-	"fmt"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -82,8 +81,11 @@ func upgradesFromTheLastRelease(s service) {
 	s.sh("systemctl enable hilctl")
 	pid := s.start()
 	// That release kept every start's record, so the folder can be far over the limit.
-	s.sh(`head -c "$1" /dev/zero > "$2"`, fmt.Sprint(2*smallLimit), dataFolder+"/2020-01-01-000000-1.rec")
+	s.sh(`runuser -u hilctl -- hilctl sim "$1" --record "$2"`, testbedPath, dataFolder)
 	records := s.records(dataFolder)
+	if total(records) <= smallLimit {
+		s.Fatalf("the records %v are too small for the limit to remove any", records)
+	}
 	version := func() string { return s.sh("dpkg-query --show --showformat '${Version}' hilctl") }
 	earlier := version()
 
@@ -155,7 +157,10 @@ func purgeKeepsOnlyRecords(s service) {
 
 func purgeLeavesNothingElse(s service) {
 	s.setFlags("--listen " + pagePort)
+	s.write(dataFolder+"/.hilctl-DRAFT", "")
+	s.sh(`runuser -u hilctl -- sh -c 'echo damaged > "$0"' "$1"`, statePath)
 	s.start()
+	s.awaitLog("it is kept as")
 	s.write(testbedPath, wrongTestbed)
 	s.sh("systemctl restart hilctl || true")
 	s.has("SubState", "failed")
