@@ -256,12 +256,15 @@ func reloads(s service) {
 	s.awaitLog("the run goes on as it was")
 	s.turns(pid, someSlots)
 
-	// A testbed in a pipe holds hilctl at its very start, before it listens for SIGHUP.
-	s.sh(`systemctl stop hilctl; rm "$1"; mkfifo "$1"; systemctl start --no-block hilctl`, testbedPath)
-	await(s.T, "the process", func() bool { return s.property("MainPID") != "0" })
-	pid = s.property("MainPID")
-	s.sh("systemctl reload --no-block hilctl")
-	s.sh(`exec 3> "$1"; rm "$1"; printf %s "$2" | tee "$1" >&3`, testbedPath, testkit.Testbed)
+	// A testbed in a pipe holds hilctl at its very start, before it listens for SIGHUP. The pipe opens once it is there.
+	state, pid, _ := strings.Cut(s.sh(`systemctl stop hilctl; rm "$1"; mkfifo "$1"; systemctl start --no-block hilctl
+		exec 3> "$1"
+		systemctl reload --no-block hilctl
+		for property in SubState MainPID; do systemctl show --value --property $property hilctl; done
+		rm "$1"; printf %s "$2" | tee "$1" >&3`, testbedPath, testkit.Testbed), "\n")
+	if state != "start" {
+		s.Errorf("systemd did not hold the reload back: the service was in %s", state)
+	}
 	if got := s.runsAfter(""); got != pid {
 		s.Errorf("a reload during the start ended process %s", pid)
 	}
