@@ -100,7 +100,7 @@ func newSession(p *control.Problem, r Radio, port Port) *session {
 		// A random session keeps out grants left over from an earlier run.
 		Session: rand.Uint32(), SlotMicros: uint32((p.Slot + time.Microsecond - 1) / time.Microsecond),
 		ReferencePower: wire.ToCentibels(p.ReferencePower), MaxPower: s.powers[len(s.powers)-1],
-		Links: uint8(len(r.Links)), Channels: uint8(p.Channels()),
+		Links: uint8(len(r.Links)), Channels: uint8(p.Channels()), Owner: r.Address.Owner(),
 	}
 	return s
 }
@@ -258,6 +258,9 @@ func (s *session) admit(f *wire.Frame) error {
 	}
 	if len(s.name) > 0 && !bytes.Equal(id.Name, s.name) {
 		return notReady(fmt.Errorf("it is %q where %q was expected: check the cabling, or use a stable path from /dev/serial/by-path", id.Name, s.name))
+	}
+	if err := s.Address.CheckOwner(id); err != nil {
+		return err
 	}
 	if err := fit(id, s.problem, len(s.Links), s.rates); err != nil {
 		return fmt.Errorf("%q cannot serve this testbed, because %w", id.Name, err)

@@ -131,3 +131,42 @@ func TestAWireIsJudgedByItsRoundTripsAndNotByItsName(t *testing.T) {
 		}
 	}
 }
+
+func TestARadioThatAnotherMachineDrivesIsLeftAlone(t *testing.T) {
+	bed := parse(testkit.Testbed)
+	v := testkit.Must(emulate.NewVirtual(bed, emulate.Options{}))
+	v.Radios[0].Address = testkit.Must(hw.ParseAddress("udp://127.0.0.1:5600"))
+	// ask plays the other machine, and returns the answer.
+	ask := func(m wire.Message) wire.Frame {
+		testkit.Must(v.Ports[0].Write(new(wire.Encoder).Append(nil, 1, m)))
+		v.SleepUntil(v.Now() + time.Millisecond)
+		var reply wire.Frame
+		data := make([]byte, 4096)
+		_, _, _ = new(wire.Decoder).Next(data[:testkit.Must(v.Ports[0].Read(data))], &reply)
+		return reply
+	}
+	greet := func() error {
+		return hw.NewBank(bed.Problem, v.Radios, v.Ports, v, nil).Greet(t.Context(), time.Second)
+	}
+	ask(&wire.Configure{Session: 7, SlotMicros: 10_000, Links: 1, Channels: 1, Owner: v.Radios[0].Address.Owner() ^ 2})
+	if err := greet(); !errors.Is(err, hw.ErrBusy) || ask(&wire.Poll{Session: 7, Slot: 1}).Type != wire.TypeReport {
+		t.Fatal("the radio was taken over:", err)
+	}
+	v.SleepUntil(v.Now() + 2*time.Second)
+	testkit.OK(t, greet())
+	// Our own claim keeps others out, and not our own restart.
+	var id wire.Identity
+	if testkit.OK(t, errors.Join(id.Decode(ask(wire.Bare(wire.TypeHello)).Payload), greet())); id.Owner == 0 {
+		t.Error("the session claims nothing")
+	}
+}
+
+func TestAUDPRadioOpensOnceHoweverItIsSpelt(t *testing.T) {
+	a := *serve(t, testkit.Testbed, emulate.Options{UDPHost: "127.0.0.1"}).Radios[0]
+	first := testkit.Must(hw.Open(a))
+	a.Target = strings.Replace(a.Target, "127.0.0.1", "[::ffff:127.0.0.1]", 1)
+	if _, err := hw.Open(a); !errors.Is(err, hw.ErrBusy) {
+		t.Error(err)
+	}
+	testkit.OK(t, errors.Join(first.Close(), testkit.Must(hw.Open(a)).Close()))
+}

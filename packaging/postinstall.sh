@@ -17,6 +17,7 @@ keep_records() {
 }
 
 getent group spi > /dev/null || groupadd --system spi
+getent group gpio > /dev/null || groupadd --system gpio
 getent passwd hilctl > /dev/null || useradd --system --user-group --home-dir $data --shell /usr/sbin/nologin hilctl
 # By the first start the disk may have no room for a folder.
 [ -e $data ] || install -d -o hilctl -g hilctl $data

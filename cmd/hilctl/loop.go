@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -89,14 +90,14 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	defer ended()
 	page, err := f.page.listen(running, c.log)
 	if err != nil {
-		return err
+		return failedIfForbidden(err)
 	}
 	if f.Log, f.Build, f.Watched = c.log, version(), page != nil; page != nil {
 		defer func() { _ = page.Close() }() // the run's result matters more
 	}
 	r, err := runner.Prepare(cmd.Context(), t, f.Options)
 	if err != nil {
-		return err
+		return failedIfForbidden(err)
 	}
 	if page != nil {
 		page.Serve(r)
@@ -113,6 +114,14 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 		return notKept(fmt.Errorf("promises not met: %s", strings.Join(unmet, ", ")))
 	}
 	return nil
+}
+
+// failedIfForbidden lets a service come back once it may use a file, as after a run by root has left its own there.
+func failedIfForbidden(err error) error {
+	if errors.Is(err, fs.ErrPermission) {
+		return failed(err)
+	}
+	return err
 }
 
 func reloadOnHangup(ctx context.Context, hangups <-chan os.Signal, r *runner.Runner, log *zap.Logger) {

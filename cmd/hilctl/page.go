@@ -65,13 +65,14 @@ func readToken(path, variable string) (string, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", fmt.Errorf("cannot use the token's file: %w", err)
 	}
-	switch words := strings.Fields(string(data)); len(words) {
+	// A power cut can leave a file of zeros.
+	switch words := strings.Fields(strings.Trim(string(data), "\x00")); len(words) {
 	case 0:
 		return "", fmt.Errorf("the token's file %s %w: put one word in it", path, errNoToken)
 	case 1:
 		return words[0], nil
 	}
-	return "", fmt.Errorf("%s holds no token: put one word in it", path)
+	return "", failed(fmt.Errorf("%s holds no token: put one word in it", path))
 }
 
 // makeToken draws a token and writes it down. On a full disk it goes on trying until the context ends.

@@ -100,7 +100,6 @@ func conform(t *talk, slot time.Duration) (verdicts []Verdict) {
 		}
 		verdicts = append(verdicts, v)
 	}
-	_ = t.silence() // its failure has been reported
 	return verdicts
 }
 

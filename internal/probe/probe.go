@@ -50,6 +50,11 @@ func Run(ctx context.Context, a hw.Address, port hw.Port, clock control.Clock, o
 		return nil, fmt.Errorf("%v: %w\n  %s", a, err, strings.Join(causes, "\n  "))
 	}
 	id := &t.identity
+	if err := a.CheckOwner(id); err != nil {
+		return nil, fmt.Errorf("%v: %w", a, err)
+	}
+	t.owner = a.Owner()
+	defer func() { _ = t.silence() }() // this also frees the radio for other machines. A rule reports its failure.
 	r := &Result{
 		Address: a.String(), Name: string(id.Name), Boot: id.Boot, Links: int(id.Links), Channels: int(id.Channels), RatesBPS: slices.Clone(id.Rates),
 		MinPowerDBm: float64(id.MinPower.DBm()), MaxPowerDBm: float64(id.MaxPower.DBm()), Troubles: portTroubles(machine, a),

@@ -29,6 +29,7 @@ type talk struct {
 	heard  []byte
 	echoed bool
 
+	owner    uint32
 	identity wire.Identity
 	settings wire.Configure
 	slot     uint32
@@ -120,7 +121,7 @@ func (t *talk) greet() (err error) {
 func (t *talk) open(slot time.Duration, links, channels uint8) error {
 	t.settings = wire.Configure{
 		Session: rand.Uint32() | 1, SlotMicros: uint32(slot.Microseconds()),
-		ReferencePower: t.identity.MinPower, MaxPower: t.identity.MinPower, Links: links, Channels: channels,
+		ReferencePower: t.identity.MinPower, MaxPower: t.identity.MinPower, Links: links, Channels: channels, Owner: t.owner,
 	}
 	if !t.report.Shape(int(links), int(channels), t.identity.Backlog) {
 		return errors.New("it has no links or no channels")
