@@ -10,7 +10,7 @@ export interface Status {
   paused: boolean;
   links: { name: string; weight: number; rate_bps: number; power_mw: number; duty: number; loss: number; longest_gap_ms: number; p99_delay_ms?: number }[];
   promises: { name: string; limit: number; achieved: number; state: string; unit: string; at_least: boolean; suspended?: boolean; most?: number; window_s?: number; worst_window?: number }[];
-  certificate?: { why_not?: string; gap: number | null };
+  certificate?: { why_not?: string; leaves_out?: string[]; gap: number | null };
   timing: { missed_slots: number } & Partial<Record<"wake_us" | "poll_us" | "decide_us" | "push_us", { p50: number; p99: number; max: number }>>;
   radios: { address: string; name: string; in_service: boolean; missed_reports: number; outages: number }[];
   cell?: {

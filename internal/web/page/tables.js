@@ -51,10 +51,11 @@ function fill(id, header, rows) {
 function fillTotals(s) {
   const met = s.promises.filter((p) => p.state === "met").length;
   const gap = s.certificate?.gap ?? null;
+  const leftOut = s.certificate?.leaves_out ? `, leaving out ${s.certificate.leaves_out.join("; ")}` : "";
   /** @type {[string, Cell][]} */
   const totals = [
     [`Score with ${s.policy}`, amount(s.score, s.score_unit)],
-    ["Short of the best possible by", gap === null ? `unknown: ${s.certificate?.why_not ?? "too few slots have run"}` : `at most ${(100 * gap).toFixed(2)}%`],
+    ["Certificate", gap === null ? `none: ${s.certificate?.why_not ?? "too few slots have run"}` : `at least ${(Math.floor(1000 * (1 - gap)) / 10).toFixed(1)}% of the best possible${leftOut}`],
     ["Promises met", [`${met} of ${s.promises.length}`, met === s.promises.length]],
     [`Slots of ${short(s.slot_us / 1000)} ms`, s.slots.toLocaleString("en")],
     ["Missed slots", s.timing.missed_slots.toLocaleString("en")],
