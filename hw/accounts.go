@@ -58,10 +58,6 @@ func (a *accounts) read(from *wire.Report, slot int64, links []int, reports []co
 		} else {
 			report.Receipt = a.receipt(&a.links[number], from.Links[number].Counters, through, slot)
 			possible = possible && !report.Lost
-			// After missed reports, several slots together may have taken the counters right round.
-			if float64(report.Sent)*a.fullSlot >= counterRange {
-				report.Receipt = control.Receipt{Through: through, Lost: true}
-			}
 		}
 		if !possible {
 			status.ImpossibleReadings++
@@ -77,7 +73,8 @@ func (a *accounts) receipt(account *linkAccount, now wire.Counters, through, slo
 		SentBits:      float64(now.SentBits - account.last.SentBits),
 		DeliveredBits: float64(now.DeliveredBits - account.last.DeliveredBits),
 	}
-	if r.Sent > account.open || max(r.SentBits, r.DeliveredBits) > float64(account.open)*a.slotBits {
+	// A radio that counts late can bring so many slots at once that its counters may have gone right round.
+	if r.Sent > account.open || float64(r.Sent)*a.fullSlot >= counterRange || max(r.SentBits, r.DeliveredBits) > float64(account.open)*a.slotBits {
 		r = control.Receipt{Through: through, Lost: true}
 	}
 	account.last = now

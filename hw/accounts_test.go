@@ -31,7 +31,7 @@ func TestCountersThatCannotBeTrueOrMayHaveWrappedAreNotBelieved(t *testing.T) {
 		impossible int64
 	}{
 		{1, wire.Counters{Slots: 1, SentBits: slotBits, DeliveredBits: slotBits}, slotBits, 0},
-		{2, wire.Counters{Slots: 2, SentBits: 2*slotBits - 1<<32, DeliveredBits: 2*slotBits - 1<<32}, 0, 0},
+		{2, wire.Counters{Slots: 2, SentBits: 2*slotBits - 1<<32, DeliveredBits: 2*slotBits - 1<<32}, 0, 1},
 		{1, wire.Counters{Slots: 2, SentBits: 8, DeliveredBits: 8}, 0, 1},
 		{0, wire.Counters{DeliveredBits: 8}, 0, 1},
 	} {

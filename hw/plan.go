@@ -112,9 +112,11 @@ func CheckCounters(p *control.Problem) error {
 	if peak >= counterRange {
 		return fmt.Errorf("a radio cannot declare a rate of %v: list only rates under %v", peak, phy.BitRate(counterRange))
 	}
-	if bits := float64(peak) * p.Slot.Seconds(); bits >= counterRange {
-		longest := time.Duration((counterRange - 1) / float64(peak) * float64(time.Second)).Truncate(time.Millisecond)
-		return fmt.Errorf("a slot of %v at %v carries %.3g bits, which would overflow a radio's 32-bit counters: shorten the slot to %v or less", p.Slot, peak, bits, longest)
+	// After a missed report, the next one counts two slots.
+	const mostInASlot = counterRange/2 - 1
+	if bits := float64(peak) * p.Slot.Seconds(); bits > mostInASlot {
+		longest := time.Duration(mostInASlot / float64(peak) * float64(time.Second)).Truncate(time.Millisecond)
+		return fmt.Errorf("a slot of %v at %v carries %.3g bits, and two such would overflow a radio's 32-bit counters: shorten the slot to %v or less", p.Slot, peak, bits, longest)
 	}
 	return nil
 }

@@ -15,10 +15,13 @@ import (
 	"golang.org/x/sys/unix"
 	"periph.io/x/conn/v3/gpio"
 
+	"hilctl/control"
+	"hilctl/control/policy"
 	wire "hilctl/firmware_iface"
 	"hilctl/hw"
 	"hilctl/internal/emulate"
 	"hilctl/internal/testkit"
+	"hilctl/phy"
 	"hilctl/sim"
 )
 
@@ -169,4 +172,18 @@ func TestAUDPRadioOpensOnceHoweverItIsSpelt(t *testing.T) {
 		t.Error(err)
 	}
 	testkit.OK(t, errors.Join(first.Close(), testkit.Must(hw.Open(a)).Close()))
+}
+
+func TestAnEmulatedRadioCountsByTheHostsSlot(t *testing.T) {
+	const text = "version: 1\nslot: 10ms\npowers: [0dBm]\nrates: [{name: r, rate: 1Mbps, snr: 5dB}]\nlinks: [{name: a, sim: {snr: 20dB}}]\n"
+	for traffic, want := range map[string]phy.BitRate{"": phy.Mbps, ", traffic: {kind: constant, rate: 300kbps}": 0.3 * phy.Mbps} {
+		for _, slot := range []string{"5ms", "100ms"} {
+			v := testkit.Must(emulate.NewVirtual(parse(strings.Replace(text, "20dB", "20dB"+traffic, 1)), emulate.Options{}))
+			p := parse(strings.Replace(text, "10ms", slot, 1)).Problem
+			loop := testkit.Must(control.NewLoop(control.Config{
+				Problem: p, Policy: testkit.Must(policy.New(policy.Default, p, policy.Options{})), Radios: testkit.Must(greet(t, p, v.Radios, v.Ports, v)), Clock: v, VirtualClock: true, Slots: 400,
+			}))
+			testkit.Near(t, "the rate in slots of "+slot, testkit.Must(loop.Run(t.Context())).Links[0].Rate, want, want/50)
+		}
+	}
 }

@@ -55,6 +55,21 @@ func (d *driver) Configure(c wire.Configure) {
 	d.forget()
 	for _, link := range d.links {
 		d.radios.air.forget(link)
+		d.keepTime(d.radios.links[link], time.Duration(c.SlotMicros)*time.Microsecond)
+	}
+}
+
+// keepTime follows a host whose slot is not the testbed's, as a real radio would.
+func (d *driver) keepTime(l *radioLink, slot time.Duration) {
+	p := d.radios.problem
+	// The wire rounds a slot up to whole microseconds.
+	if slot >= p.Slot && slot < p.Slot+time.Microsecond {
+		slot = p.Slot
+	}
+	if slot.Seconds() != l.seconds && l.retime(p, slot, d.radios.seed) != nil {
+		// Bursts shorter than that slot cannot be played, so they go by the count of slots. They started once, so they start again.
+		_ = l.retime(p, p.Slot, d.radios.seed)
+		l.seconds = slot.Seconds()
 	}
 }
 
@@ -108,7 +123,7 @@ func (d *driver) Measure(slot uint32, link int, into *wire.LinkReport) {
 }
 
 func (d *driver) Start(slot uint32, g wire.LinkGrant) {
-	d.totals[g.Link].onAir = float64(d.radios.problem.Rates[g.Rate].Rate) * d.radios.seconds
+	d.totals[g.Link].onAir = float64(d.radios.problem.Rates[g.Rate].Rate) * d.radios.links[d.links[g.Link]].seconds
 	d.totals[g.Link].since = d.emulator.now
 	d.radios.air.emit(d.links[g.Link], d.unwrap(slot), d.gain(g.Power))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"time"
 
 	"hilctl/control"
 	"hilctl/phy"
@@ -55,6 +56,9 @@ func stream(seed uint64, link, use int) *rand.Rand {
 // radioLink is one link of a simulated radio: what it sees, and what it has sent.
 type radioLink struct {
 	Link
+	// slotTime is the problem's slot, or that of the host which drives an emulated radio. Seconds is the same.
+	slotTime time.Duration
+	seconds  float64
 	index    int
 	lag      int64 // its outcomeDelay
 	channels []func() phy.DB
@@ -82,7 +86,13 @@ func newRadioLink(p *control.Problem, index int, link Link, seed uint64) (*radio
 		rows *= 2
 	}
 	l := &radioLink{Link: link, index: index, lag: link.outcomeDelay(), history: make([]phy.DB, rows*p.Channels()), rowMask: int64(rows - 1), receiver: newReceiver(p.Channels())}
-	return l, l.rewind(p, seed)
+	return l, l.retime(p, p.Slot, seed)
+}
+
+// retime is rewind for slots of another length.
+func (l *radioLink) retime(p *control.Problem, slot time.Duration, seed uint64) error {
+	l.slotTime, l.seconds = slot, slot.Seconds()
+	return l.rewind(p, seed)
 }
 
 // rewind returns the link's channels to just before slot 0.
@@ -91,7 +101,7 @@ func (l *radioLink) rewind(p *control.Problem, seed uint64) error {
 	l.forget()
 	l.noise, l.luck = stream(seed, l.index, noiseStream), stream(seed, l.index, luckStream)
 	for c := range p.Channels() {
-		next, err := l.Channels[c%len(l.Channels)].Start(p.Slot, stream(seed, l.index, firstChannelStream+c))
+		next, err := l.Channels[c%len(l.Channels)].Start(l.slotTime, stream(seed, l.index, firstChannelStream+c))
 		if err != nil {
 			return err
 		}
@@ -100,7 +110,7 @@ func (l *radioLink) rewind(p *control.Problem, seed uint64) error {
 	if l.Traffic == nil {
 		return nil
 	}
-	arrive, err := l.Traffic.Start(p.Slot, stream(seed, l.index, trafficStream))
+	arrive, err := l.Traffic.Start(l.slotTime, stream(seed, l.index, trafficStream))
 	l.queue = &queue{arrive: arrive, now: -1}
 	return err
 }
@@ -136,8 +146,8 @@ func (l *radioLink) backlogBits() float64 {
 }
 
 // transmit sends for one slot at a rate, with gain over the channel's SNR, and returns the bits delivered.
-func (l *radioLink) transmit(slot int64, channel int, rate *phy.Rate, gain phy.DB, seconds float64) float64 {
-	f := frame{slot: slot, channel: channel, snr: l.snr(slot)[channel], sent: min(float64(rate.Rate)*seconds, l.backlogBits())}
+func (l *radioLink) transmit(slot int64, channel int, rate *phy.Rate, gain phy.DB) float64 {
+	f := frame{slot: slot, channel: channel, snr: l.snr(slot)[channel], sent: min(float64(rate.Rate)*l.seconds, l.backlogBits())}
 	if chance := rate.Delivery(f.snr + gain); chance == 1 || chance > 0 && l.luck.Float64() < chance {
 		f.delivered = f.sent
 	}

@@ -18,7 +18,6 @@ type Radios struct {
 	air     air
 	seed    uint64
 	links   []*radioLink // nil for links left to other radios
-	seconds float64      // in a slot
 }
 
 // NewRadios simulates links, which has an entry for each link of the problem.
@@ -30,7 +29,7 @@ func NewRadios(p *control.Problem, links []Link, seed uint64) (*Radios, error) {
 		return nil, fmt.Errorf("the problem has %d links and the simulation %d: describe each one", len(p.Links), len(links))
 	}
 	r := &Radios{
-		problem: p, air: newAir(p), seed: seed, seconds: p.Slot.Seconds(),
+		problem: p, air: newAir(p), seed: seed,
 		links: make([]*radioLink, len(links)),
 	}
 	for i, link := range links {
@@ -75,7 +74,7 @@ func (r *Radios) Push(slot int64, _ time.Duration, grants []control.Grant) {
 // transmit judges a slot sent at gain over the reference power, once all of
 // that slot's emissions are on the air. It returns the bits delivered.
 func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) float64 {
-	return r.links[link].transmit(slot, channel, &r.problem.Rates[rate], gain-r.air.noiseRise(link, slot), r.seconds)
+	return r.links[link].transmit(slot, channel, &r.problem.Rates[rate], gain-r.air.noiseRise(link, slot))
 }
 
 // Silence implements control.Radios. A simulated grant is over as soon as it is pushed.

@@ -113,9 +113,9 @@ func TestCountersThatWouldOverflowAreRefused(t *testing.T) {
 	const fault = "faults: [{link: a, kind: boot-text, at: 1s}]\n"
 	l.write("t.yaml", text+fault)
 	l.write("plain.yaml", text)
-	l.write("fits.yaml", strings.Replace(text, "60s", "42s", 1)+fault)
+	l.write("fits.yaml", strings.Replace(text, "60s", "21s", 1)+fault)
 	for _, command := range []string{"check t.yaml", "sim t.yaml", "emulate plain.yaml --write live.yaml", "sim plain.yaml --random-faults 1"} {
-		l.start(strings.Fields(command)...).ends(2, "overflow", "42.949s or less")
+		l.start(strings.Fields(command)...).ends(2, "overflow", "21.474s or less")
 	}
 	for _, file := range []string{"plain.yaml", "fits.yaml"} {
 		testkit.Near(t, "the rate", decoded[summary](l.start("sim", file, "--slots", "200", "--json")).Links[0].Rate, 100e6, 2e6)

@@ -62,6 +62,10 @@ func TestCertificatesAreFiniteOrSayWhyNot(t *testing.T) {
 	l.start("sim", "away.yaml", "--slots", "2000").ends(0, "none: over a tenth of the reports did not come")
 	l.write("absent.yaml", testkit.Testbed+"    radio: serial://"+l.path("gone")+"\n")
 	l.start("run", "absent.yaml", "--slots", "10", "--allow-missing").ends(1, "none: the run failed")
+	l.write("gap.yaml", strings.Replace(testkit.Testbed, "max_duty: 20%", "max_duty: 20%\n    max_gap: 20ms", 1))
+	l.start("sim", "gap.yaml", "--slots", "2000").ends(0, "none: b.max_gap was not met")
+	l.write("fade.yaml", strings.Replace(testkit.Testbed, "snr: 11dB", "snr: 24dB, shifts: [{at: 100, by: -60dB}, {at: 3000, by: 60dB}]", 1))
+	l.start("sim", "fade.yaml").ends(0, "on the channel of the latest slots", "3 of 3 met", "Certificate   at least")
 	l.start("sim", "t.yaml", "--policy", "pdfw-paper", "--slots", "100").ends(0, "was not met")
 }
 

@@ -28,8 +28,6 @@ type Certificate struct {
 const (
 	// The latest certifiedSlots slots are kept, as far as certifiedValues SNRs allow, in chunksKept chunks.
 	certifiedSlots, certifiedValues, chunksKept = 1 << 16, 1 << 22, 16
-	// pricingSlots is how often the policy is asked whether it has given up a promise.
-	pricingSlots = 32
 	// With more than mostUncovered of its slots slept through, or of its reports missing, a stretch says little of the run.
 	mostUncovered = 0.1
 )
@@ -51,7 +49,7 @@ type chunk struct {
 	first, last       int64
 	slots, unreported int64
 	bits              []float64 // by link
-	late, light, over bool
+	late, light       bool
 }
 
 // NewCertifier sets aside the memory for a valid problem.
@@ -70,8 +68,8 @@ func NewCertifier(p *control.Problem) *Certifier {
 	return c
 }
 
-// Observe takes a turn of the loop, on the slot path. It neither allocates nor waits.
-func (c *Certifier) Observe(t *control.Turn, prices control.Pricer) {
+// Observe takes a turn of the loop, on the slot path. It neither allocates nor waits, and needs no prices.
+func (c *Certifier) Observe(t *control.Turn, _ control.Pricer) {
 	k := c.open
 	if len(k.snr) == cap(k.snr) && t.Kind != control.Closing {
 		c.Flush()
@@ -101,9 +99,6 @@ func (c *Certifier) Observe(t *control.Turn, prices control.Pricer) {
 	}
 	if k.slots == 0 {
 		k.first = t.Slot
-	}
-	for i := 0; k.slots%pricingSlots == 0 && i < len(c.problem.Promises); i++ {
-		k.over = k.over || prices.Standing(i).Suspended
 	}
 	k.slots, k.last = k.slots+1, t.Slot
 }
@@ -166,6 +161,7 @@ func (c *Certifier) Certificate(s *control.Summary) Certificate {
 
 func (c *Certifier) whyNot(all *chunk, s *control.Summary) string {
 	missed := slices.IndexFunc(s.Promises, func(p control.PromiseResult) bool { return p.State != control.Met })
+	unserved := slices.IndexFunc(s.ServicePromises, func(p control.ServiceResult) bool { return p.State != control.Met })
 	switch {
 	case !Concave(c.problem):
 		return "a utility is not concave"
@@ -175,14 +171,16 @@ func (c *Certifier) whyNot(all *chunk, s *control.Summary) string {
 		return "reports are late or inexact, so the true channel is unknown"
 	case all.light:
 		return "a link ran short of traffic"
-	case all.over:
-		return "a promise was infeasible"
 	case float64(all.slots) < (1-mostUncovered)*float64(all.last+1-all.first):
 		return "the loop missed over a tenth of the slots"
 	case float64(all.unreported) > mostUncovered*float64(all.slots)*float64(len(all.bits)):
 		return "over a tenth of the reports did not come, so the true channel is unknown"
+	case missed >= 0 && s.Promises[missed].State == control.Infeasible:
+		return c.problem.Promises[missed].Name + " was infeasible"
 	case missed >= 0:
 		return c.problem.Promises[missed].Name + " was not met"
+	case unserved >= 0:
+		return c.problem.Links[s.ServicePromises[unserved].Link].Name + "." + s.ServicePromises[unserved].Key + " was not met"
 	}
 	return ""
 }
@@ -192,7 +190,7 @@ func (k *chunk) merge(later *chunk) {
 		k.first = later.first
 	}
 	k.last, k.slots, k.unreported = later.last, k.slots+later.slots, k.unreported+later.unreported
-	k.late, k.light, k.over = k.late || later.late, k.light || later.light, k.over || later.over
+	k.late, k.light = k.late || later.late, k.light || later.light
 	for i, bits := range later.bits {
 		k.bits[i] += bits
 	}
@@ -209,11 +207,10 @@ func (c *Certifier) bound(seen *keptSlots, rates []phy.BitRate) float64 {
 	)
 	p, meter := c.problem, &Meter{math.MaxInt64}
 	d := newDescent(newRegion(p, seen, nil, Options{Steps: c.steps, OneCore: true, Meter: meter}), true)
-	peaks := make([]phy.BitRate, len(rates))
 	for i, rate := range rates {
-		d.now.rates[i], peaks[i] = max(float64(rate), d.offset), p.Rates.Peak()
+		d.now.rates[i] = max(float64(rate), d.offset)
 	}
-	score, bound, slots := p.Score(rates), p.Score(peaks), int(firstTurns*d.turn)
+	score, bound, slots := p.Score(rates), plainBound(p), int(firstTurns*d.turn)
 	// A stage much shorter than the pass that follows it would be a false saving.
 	all, _ := seen.size()
 	slots = min(max(slots, all/4), 4*all)

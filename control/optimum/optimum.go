@@ -141,6 +141,9 @@ func (s *solver) result(best *solution, bound float64) *Result {
 	p := s.problem
 	utility := s.utility(best.usage)
 	r := &Result{Feasible: true, Usage: best.usage, Score: p.ScoreOf(utility), Bound: p.ScoreOf(max(bound*s.unit, utility))}
+	if plain := plainBound(p); !(r.Bound <= plain) {
+		r.Bound = max(plain, r.Score)
+	}
 	r.Proven = bound-best.value <= provenGap
 	change := 1e-6 * s.unit
 	scorePerUtility := (p.ScoreOf(utility+change) - r.Score) / change

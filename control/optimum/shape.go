@@ -1,6 +1,8 @@
 package optimum
 
 import (
+	"slices"
+
 	"hilctl/control"
 	"hilctl/phy"
 )
@@ -50,4 +52,18 @@ func Concave(p *control.Problem) bool {
 		}
 	}
 	return true
+}
+
+// plainBound is the score if every link had the top rate all the time, or all that a cap on its rate allows. It takes no search.
+func plainBound(p *control.Problem) float64 {
+	most := slices.Repeat([]phy.BitRate{p.Rates.Peak()}, len(p.Links))
+	for _, promise := range p.Promises {
+		isCap := promise.IsCap()
+		for _, term := range promise.Terms {
+			if isCap && term.Per.Rate != 0 {
+				most[term.Link] = min(most[term.Link], phy.BitRate(promise.Limit/term.Per.Rate))
+			}
+		}
+	}
+	return p.Score(most)
 }

@@ -100,12 +100,6 @@ func (f *floorPlanner) plan() job {
 		needed = needed || m.suspended || m.behind(f.prices)
 	}
 	if !needed || !f.canWork() {
-		// A window that goes unchecked is taken to be like the last that was.
-		for i := range f.floors {
-			if c := &f.floors[i]; needed && c.shortWindows > 0 {
-				c.shortWindows++
-			}
-		}
 		f.openWindow()
 		return nil
 	}

@@ -12,8 +12,8 @@ type job = func(context.Context) []float64
 
 // A planner's work is limited in steps and not in time, so that a simulation is reproducible.
 const (
-	// It earns about what a slot of the run costs: stepsPerSlot, stepsPerSNR for each of those, and the oracle's own.
-	stepsPerSlot, stepsPerSNR = 100, 16
+	// It earns about what a simulated slot costs: stepsPerSlot, stepsPerSNR for each of those, and the oracle's own.
+	stepsPerSlot, stepsPerSNR = 500, 12
 	// It starts with advanceSlots of that, can save up mostSavedSlots, and starts no job on less than leastJobSlots.
 	advanceSlots, mostSavedSlots, leastJobSlots = 40_000, 40_000, 8000
 	// searchSteps bounds its search of one slot.

@@ -2,6 +2,7 @@ package result
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"hilctl/control"
@@ -57,7 +58,7 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 		}
 		r.Promises = append(r.Promises, promise)
 	}
-	r.Notes = append(r.Notes, radioNotes(p, radios)...)
+	r.Notes = append(r.Notes, slices.Concat(lateNotes(s.Slots, radios), guardNotes(p, radios))...)
 	for _, s := range radios {
 		r.Radios = append(r.Radios, Radio{s.Address.String(), s.Name, s.InService, s.Outages, s.MissedReports, s.LateReports,
 			s.CorruptFrames, s.CutWrites, s.DroppedGrants, s.ImpossibleReadings, micros(s.Guard)})

@@ -124,7 +124,21 @@ func (r *Run) NoteOverload() {
 	r.Timing.Overloaded, r.Notes = true, slices.Insert(r.Notes, 0, note+" To keep up, "+OverloadCure+".")
 }
 
-func radioNotes(p *control.Problem, radios []hw.Status) []string {
+func lateNotes(slots int64, radios []hw.Status) []string {
+	const oftenShare = 0.1
+	var names []string
+	for _, radio := range radios {
+		if float64(radio.LateReports) > oftenShare*float64(slots) {
+			names = append(names, radio.Address.String())
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("Over a tenth of the reports came too late for their slot from %s. hilctl probe times a radio, and recommends a slot.", some(names))}
+}
+
+func guardNotes(p *control.Problem, radios []hw.Status) []string {
 	var names []string
 	var widest time.Duration
 	for _, radio := range radios {

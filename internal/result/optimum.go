@@ -68,6 +68,11 @@ func NewOptimum(t *testbed.Testbed, found *optimum.Result, slots int64, notes []
 	if found.Feasible {
 		o.Score, o.Bound, o.Notes = Number(found.Score), Number(found.Bound), append(o.Notes, ZeroScore(p, found.Score, found.Usage)...)
 	}
+	if found.Feasible && !found.Proven {
+		o.Notes = append(o.Notes, "This is only the best found: the optimum lies between the score and the bound.")
+	} else if !found.Proven {
+		o.Notes = append(o.Notes, UnknownNote)
+	}
 	for i, price := range found.ShadowPrices {
 		promise := p.Promises[i]
 		o.Promises = append(o.Promises, Priced{promise.Name, promise.Limit, promise.Achieved(found.Usage), t.Units[i], promise.AtLeast, Number(price)})
@@ -119,7 +124,7 @@ func Unkept(list []Shortfall) error {
 func (o *Optimum) String() string {
 	notes := strings.Join(o.Notes, "\n")
 	if o.Feasible == nil {
-		return Paragraphs(UnknownNote, notes)
+		return Paragraphs(notes)
 	} else if !*o.Feasible {
 		return Paragraphs(shortfallTable(o.Shortfalls), "No scheduler can keep these promises together.", notes)
 	}
@@ -128,9 +133,6 @@ func (o *Optimum) String() string {
 	})
 	totals := NewTable("Score", fmt.Sprintf("%s over %d slots", Score(o.problem, float64(o.Score)), o.Slots))
 	totals.Add("Bound", Score(o.problem, float64(o.Bound))+", which no scheduler can exceed")
-	if !o.Proven {
-		totals.Add("Note", "this is only the best found: the optimum lies between the score and the bound")
-	}
 	return Paragraphs(LinkTable(o.Links), promises, totals.String(), notes)
 }
 

@@ -133,7 +133,7 @@ func (r *Runner) noteSuspensions() {
 			continue
 		}
 		if w.suspended = standing.Suspended; w.suspended {
-			r.note(event{subject: w.subject, text: "is infeasible, and waits until the channel allows it", warning: true, most: standing.Most, unit: r.testbed.Units[i]})
+			r.note(event{subject: w.subject, text: "is infeasible on the channel of the latest slots, and waits until that allows it", warning: true, most: standing.Most, unit: r.testbed.Units[i]})
 		} else {
 			r.note(event{subject: w.subject, text: "is in force again"})
 		}

@@ -70,5 +70,5 @@ func TestRadioTroublesAreNamedTrulyRateLimitedAndCounted(t *testing.T) {
 	if first := res.Warnings[0]; first.Count != 40 || !strings.Contains(first.Text, "sim://0 does not answer") || res.Timing.Overloaded {
 		t.Errorf("%+v", res.Warnings)
 	}
-	testkit.Contains(t, res.String(), "40      radio sim://0 does not answer", "The guard takes up to 40%")
+	testkit.Contains(t, res.String(), "40      radio sim://0 does not answer", "too late for their slot from sim://1.", "The guard takes up to 40%")
 }

@@ -131,8 +131,8 @@ func (r *Runner) warnOfUnheard(res *result.Run) {
 }
 
 func (r *Runner) startCertifying() {
-	if _, prices := r.config.Policy.(control.Pricer); !prices {
-		r.uncertified = "the policy keeps no prices"
+	if r.options.Custom != nil || r.options.Mute {
+		r.uncertified = "the run only measures"
 	} else if r.exchange != nil {
 		r.uncertified = "the cell's share of the site moves"
 	}

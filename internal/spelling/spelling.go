@@ -28,18 +28,22 @@ func Cure(word string, choices []string, known ...string) string {
 // nearest returns the one choice that word most resembles, or "" if none does or two do equally.
 func nearest(word string, choices, known []string) (best string) {
 	const longestWord = 64
-	if len(word) > longestWord {
+	if len(word) > longestWord || slices.Contains(known, strings.ToLower(word)) {
 		return ""
 	}
+	typed := partsOf(word)
+	if last := len(typed) - 1; last > 0 && slices.Contains(units, typed[last]) {
+		typed = typed[:last]
+	}
 	vocabulary := map[string]bool{}
-	for _, other := range slices.Concat(choices, known) {
+	for _, other := range choices {
 		for _, part := range partsOf(other) {
 			vocabulary[part] = true
 		}
 	}
 	least := longestWord
 	for _, choice := range choices {
-		switch slips, same := slipsBetween(partsOf(word), partsOf(choice), vocabulary); {
+		switch slips, same := slipsBetween(typed, partsOf(choice), vocabulary); {
 		case same && slips < least:
 			best, least = choice, slips
 		case same && slips == least:
@@ -48,6 +52,12 @@ func nearest(word string, choices, known []string) (best string) {
 	}
 	return best
 }
+
+// People put a unit after a key, and spell these out.
+var (
+	units      = []string{"db", "dbm", "ms", "us", "hz", "bps", "mbps", "mw"}
+	spelledOut = map[string]string{"minimum": "min", "maximum": "max", "average": "avg"}
+)
 
 // partsOf splits a name into its words and numbers, in lower case: max_avgPower2 has four.
 func partsOf(name string) (parts []string) {
@@ -74,7 +84,11 @@ func slipsBetween(typed, meant []string, vocabulary map[string]bool) (slips int,
 		return 0, false
 	}
 	for i, part := range typed {
-		if part != meant[i] && !isSlip(part, meant[i], vocabulary) {
+		if part == meant[i] || spelledOut[part] == meant[i] || part == meant[i]+"s" {
+			slips += min(distance(part, meant[i]), 1)
+			continue
+		}
+		if !isSlip(part, meant[i], vocabulary) {
 			return 0, false
 		}
 		slips += distance(part, meant[i])
@@ -85,7 +99,11 @@ func slipsBetween(typed, meant []string, vocabulary map[string]bool) (slips int,
 func isSlip(typed, meant string, vocabulary map[string]bool) bool {
 	// A word may have one slip in so many letters, and two at most. One under shortestWord has no room for any.
 	const lettersPerSlip, mostSlips, shortestWord = 4, 2, 3
+	// A word may be cut off after shortestStem letters.
+	const shortestStem = 5
 	switch edits := distance(typed, meant); {
+	case typed+"s" == meant, len(typed) >= shortestStem && strings.HasPrefix(meant, typed) && !vocabulary[typed]:
+		return true
 	case vocabulary[typed], unicode.IsDigit(rune(typed[0])), edits > mostSlips:
 		return false
 	case slices.Equal(slices.Compact([]rune(typed)), slices.Compact([]rune(meant))):

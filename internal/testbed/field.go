@@ -68,7 +68,7 @@ var misplacedKeys = map[string]string{
 // otherWords are a letter or two from a key, and mean something else: keys of other places, and words of the field.
 var otherWords = []string{
 	"rate", "rates", "power", "powers", "link", "links", "channel", "channels", "cell", "cells", "time", "name", "site", "state", "file",
-	"height", "ratio", "line", "size", "lost", "last", "range", "rating", "decay", "relay", "cap", "gain", "change", "sound", "count", "packets", "loading", "padding",
+	"height", "ratio", "line", "size", "range", "rating", "decay", "relay", "cap", "gain", "change", "sound", "count", "packets", "loading", "padding",
 }
 
 // object reports whether the field is a mapping, and refuses any key but the given ones.
@@ -84,6 +84,9 @@ func (f field) object(keys ...string) bool {
 			continue
 		}
 		cure := spelling.Cure(p.key, keys, otherWords...)
+		if f.path == "" && slices.Contains(keys, p.key+"s") {
+			cure = spelling.Cure(p.key, keys) // the file's own lists: nothing else has such a name here
+		}
 		if known, misplaced := misplacedKeys[p.key]; misplaced {
 			cure = known
 		} else if strings.Contains(p.key, ":") {

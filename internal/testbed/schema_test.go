@@ -129,7 +129,8 @@ func TestNoKeyIsTakenForASlipOfAnother(t *testing.T) {
 		}
 		_, err := Parse("testdata/v1.yaml", testkit.Must(json.Marshal(doc)))
 		for _, mistake := range err.(*mistakes).list {
-			if strings.Contains(mistake.text, "unknown key: did you mean") {
+			key, hint, hinted := strings.Cut(mistake.text, ": unknown key: did you mean ")
+			if hinted && hint != key+"s?" {
 				t.Error(mistake.text)
 			}
 		}

@@ -51,7 +51,7 @@ func TestThePageInChromium(t *testing.T) {
 	shows("links", hostile)
 	shows("promises", hostile+".max_avg_power")
 	shows("rates", hostile[:10])
-	shows("totals", "at most")
+	shows("totals", "at least")
 	holds(`document.querySelector("#rates polyline").points.length > 0 && location.hash === ""`)
 
 	change("c.min_rate", "5")
