@@ -1,0 +1,88 @@
+package policy_test
+
+import (
+	"testing"
+
+	"hilctl/control"
+	"hilctl/control/policy"
+	"hilctl/internal/testkit"
+	"hilctl/phy"
+	"hilctl/sim"
+)
+
+// newUnplannedLoop hides pdfw's planner, so that no floor is ever suspended.
+func newUnplannedLoop(p *control.Problem, links []sim.Link) *control.Loop {
+	pdfw := struct{ control.Policy }{testkit.Must(policy.New(policy.Default, p, policy.Options{}))}
+	return testkit.Must(control.NewLoop(control.Config{Problem: p, Policy: pdfw, Radios: testkit.Must(sim.NewRadios(p, links, 1))}))
+}
+
+// keepsThroughout checks a cap on all that has been spent since the start, after every slot.
+func keepsThroughout(t *testing.T, loop *control.Loop, limit control.Promise, slots int) {
+	t.Helper()
+	// A grant's bits are not known beforehand, so a cap on a rate may be one grant ahead.
+	spent, leeway := 0.0, limit.Terms[0].Per.Rate*5e6
+	for slot := range slots {
+		spent += limit.Achieved(window(loop, 1))
+		if allowed := limit.Limit * float64(slot+1); spent > 1.005*allowed+leeway {
+			t.Fatalf("%s: %v spent by slot %d, of %v", limit.Name, spent, slot, allowed)
+		}
+	}
+	atLeast(t, limit.Name+": the share that is used", spent/limit.Limit/float64(slots), 0.8)
+}
+
+func TestNoFloorPushesACapOverItsLimitAtAnyTime(t *testing.T) {
+	for _, limit := range []control.Promise{
+		control.MaxAvgPower("power", 2, 0), control.MaxDuty("duty", 0.1, 0), control.MaxRate("rate", 0.3*phy.Mbps, 0),
+		control.MaxAvgPower("shared power", 3, 0, 1, 2), control.MaxDuty("shared duty", 0.2, 0, 1, 2),
+	} {
+		p := testkit.Problem(8)
+		p.Promises = []control.Promise{limit, control.MinRate("floor", 4*phy.Mbps, 0)}
+		keepsThroughout(t, newUnplannedLoop(p, testkit.Rayleigh(20, 20, 20, 15, 15, 15, 15, 15)), limit, 2000)
+	}
+}
+
+// A floor that outbid the cap's price would spend each token as it came, and not in the link's best moments.
+func TestACapIsSpentWellUnderAFloorThatIsFarBehind(t *testing.T) {
+	const slots = 6000
+	p, links := testkit.Problem(2), testkit.Rayleigh(15, 15)
+	p.Promises = []control.Promise{control.MaxDuty("duty", 0.1, 0), control.MinRate("floor", phy.Mbps, 0)}
+	got := window(newUnplannedLoop(p, links), slots)[0].Rate
+	atLeast(t, "the share of the most that the cap allows", float64(got)/best(p, links, slots).Shortfalls[0].Most, 0.9)
+}
+
+// restarted returns a new loop that resumes from what another has learned.
+func restarted(from *control.Loop, p *control.Problem, links []sim.Link) *control.Loop {
+	var saved []float64
+	from.Remember(func(_ string, value float64) float64 {
+		saved = append(saved, value)
+		return value
+	})
+	loop := newLoop(p, links)
+	loop.Resume(func(string, float64) (value float64) {
+		value, saved = saved[0], saved[1:]
+		return value
+	})
+	return loop
+}
+
+func TestAResumedCapHasNeitherSavingsNorALoan(t *testing.T) {
+	for name, loosen := range map[string]func(*control.Loop){"savings": func(*control.Loop) {}, "loan": func(l *control.Loop) { l.SetLimit(0, 0.4) }} {
+		p, before := testkit.Problem(2), testkit.Rayleigh(20, 20)
+		p.Promises = []control.Promise{control.MaxDuty(name, 0.1, 0)}
+		shift(before, 0, 1500, -90)
+		loop := newLoop(p, before)
+		loosen(loop)
+		window(loop, 2000)
+		keepsThroughout(t, restarted(loop, p, testkit.Rayleigh(20, 20)), p.Promises[0], 2000)
+	}
+}
+
+func TestAResumedFloorIsNoLongerSuspended(t *testing.T) {
+	p, links := testkit.Problem(2), testkit.Rayleigh(15, 15)
+	p.Promises = []control.Promise{control.MinRate("floor", 9*phy.Mbps, 0)}
+	loop := newLoop(p, links)
+	window(loop, 2000)
+	if before, after := loop.Standing(0), restarted(loop, p, links).Standing(0); !before.Suspended || after.Suspended {
+		t.Errorf("%+v before the restart, and %+v after", before, after)
+	}
+}
