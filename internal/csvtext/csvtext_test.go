@@ -18,3 +18,16 @@ func TestNamesStayOneCellAndNeverBecomeFormulas(t *testing.T) {
 		}
 	}
 }
+
+// A formula could otherwise start a cell or a row of its own.
+func TestNamesStayOneCellWhateverASpreadsheetSplitsOn(t *testing.T) {
+	for _, separator := range ",;\t" {
+		for _, name := range []string{"a" + string(separator) + "=1", "a\n=1"} {
+			reader := csv.NewReader(strings.NewReader(csvtext.Cell(name)))
+			reader.Comma = separator
+			if rows := testkit.Must(reader.ReadAll()); len(rows) != 1 || len(rows[0]) != 1 || rows[0][0] != name {
+				t.Errorf("split on %q, %q reads back as %q", separator, name, rows)
+			}
+		}
+	}
+}
