@@ -124,8 +124,8 @@ func TestScoresFollowTheirDefinitions(t *testing.T) {
 }
 
 func TestProblemsPastTheLimitsAreRefused(t *testing.T) {
-	testkit.OK(t, testkit.Problem(control.MaxLinks).Validate())
-	testkit.Mentions(t, testkit.Problem(control.MaxLinks+1).Validate(), "4096")
+	testkit.OK(t, testkit.Problem(4096).Validate())
+	testkit.Mentions(t, testkit.Problem(4097).Validate(), "4096")
 	for words, spoil := range map[string]func(*control.Problem){
 		"at most 256": func(p *control.Problem) { p.Medium.Concurrent = true },
 		"1 to 16":     func(p *control.Problem) { p.Medium.Channels = 17 },

@@ -41,7 +41,7 @@ func TestLadderAgreesWithAScanOfTheTable(t *testing.T) {
 		for range 300 {
 			sinr := phy.DB(random.IntN(700))/10 - 25
 			rung := ladder.At(sinr)
-			if rung.Goodput > best(sinr)+1e-6 || rung.Goodput < best(sinr-width*phy.LadderStep)-phy.BitRate(width)*0.02 {
+			if rung.Goodput > best(sinr)+1e-6 || rung.Goodput < best(sinr-width/16)-phy.BitRate(width)*0.02 {
 				t.Fatalf("at %v the ladder gives %v and a scan %v, of %+v", sinr, rung.Goodput, best(sinr), table)
 			}
 			if ladder.AtRatio(sinr.Ratio()) != rung {

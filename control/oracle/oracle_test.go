@@ -94,7 +94,7 @@ func TestASearchCutByTheClockRepeatsFromItsSteps(t *testing.T) {
 }
 
 func TestSolvingAllocatesNothing(t *testing.T) {
-	for _, z := range []puzzle{crowd(control.MaxCoupledLinks, 1), crowd(8, 1), bands(64, control.MaxChannels), bands(control.MaxLinks, 1)} {
+	for _, z := range []puzzle{crowd(256, 1), crowd(8, 1), bands(64, 16), bands(4096, 1)} {
 		random, o := rand.New(rand.NewPCG(6, 6)), oracle.New(z.Problem)
 		d := control.Decision{Grants: make([]control.Grant, 0, z.MaxGrants())}
 		if n := testing.AllocsPerRun(10, func() {

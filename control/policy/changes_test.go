@@ -82,7 +82,7 @@ func TestShortRunsOnASlowChannelKeepTheirPromises(t *testing.T) {
 	links := sim.On(sim.Rayleigh(24, 5), sim.Rayleigh(20, 5), sim.Rayleigh(16, 5), sim.Rayleigh(11, 5))
 	for seed := range uint64(5) {
 		s := testkit.Must(sim.Run(p, links, testkit.Must(policy.New(policy.Default, p, policy.Options{})), 4000, seed))
-		if worstMiss(s) > control.Tolerance {
+		if worstMiss(s) > 0.005 {
 			t.Errorf("seed %d: %+v", seed, s.Promises)
 		}
 	}
@@ -114,7 +114,7 @@ func TestAChangeTakesEffectBetweenSlots(t *testing.T) {
 	next.Promises[2].Limit = 0.8e6
 	loop.Apply(testkit.Must(control.NewChange(p, next, testkit.Must(policy.New(policy.Default, next, policy.Options{})))))
 	window(loop, 10_000)
-	if s := loop.Summary(); worstMiss(s) > control.Tolerance || s.Promises[2].Achieved < 0.795e6 {
+	if s := loop.Summary(); worstMiss(s) > 0.005 || s.Promises[2].Achieved < 0.795e6 {
 		t.Errorf("%+v", s.Promises)
 	}
 	next.Slot *= 2

@@ -125,7 +125,7 @@ func (r *logged) auditPromise(t *testing.T, i int, promise control.Promise, pdfw
 			t.Errorf("%s is %s, and its worst stretch has %v of %v", promise.Name, fared.State, worst, promise.Limit)
 		}
 	case promise.IsCap():
-		if kept := mean <= promise.Limit*(1+control.Tolerance); kept != (fared.State == control.Met) || pdfw && !kept {
+		if kept := mean <= promise.Limit*1.005; kept != (fared.State == control.Met) || pdfw && !kept {
 			t.Errorf("%s is %s at %v of %v", promise.Name, fared.State, mean, promise.Limit)
 		}
 	case promise.Limit > 0 && fared.State == control.Met:
@@ -142,7 +142,7 @@ func (r *logged) auditMetFloor(t *testing.T, promise control.Promise, mean float
 	if link, single := promise.FloorOf(); queued && single {
 		// What was neither dropped nor delivered still waits, which it may for a while.
 		q := r.queue(link)
-		if waiting := float64(q.Offered) - mean; mean < due*(1-control.Tolerance) && window == 0 && q.Dropped == 0 && waiting > float64(q.Offered)/4 {
+		if waiting := float64(q.Offered) - mean; mean < due*0.995 && window == 0 && q.Dropped == 0 && waiting > float64(q.Offered)/4 {
 			t.Errorf("%s is met at %v of %v, with %v offered", promise.Name, mean, due, q.Offered)
 		}
 	}
@@ -150,14 +150,14 @@ func (r *logged) auditMetFloor(t *testing.T, promise control.Promise, mean float
 		return
 	}
 	if window == 0 || window > r.Slots*9/10 {
-		if mean < due*(1-control.Tolerance) && window == 0 {
+		if mean < due*0.995 && window == 0 {
 			t.Errorf("%s is met at %v of %v", promise.Name, mean, due)
 		}
 		return
 	}
 	// The loop credits bits when they are confirmed, and a long window in bins, so its stretches lie a little apart from these.
 	stretches := r.stretches(promise, window)
-	broken := slices.DeleteFunc(slices.Clone(stretches), func(mean float64) bool { return mean >= due*(1-2*control.Tolerance) })
+	broken := slices.DeleteFunc(slices.Clone(stretches), func(mean float64) bool { return mean >= due*0.99 })
 	if len(broken) > len(stretches)/50 {
 		t.Errorf("%s is met, and %d of %d stretches break it", promise.Name, len(broken), len(stretches))
 	}
@@ -171,7 +171,7 @@ func (r *logged) auditService(t *testing.T, fared control.ServiceResult) {
 		q := r.queue(fared.Link)
 		kept = q.P99Delay <= link.MaxDelay && q.Dropped <= q.Offered/100
 	case "max_loss":
-		kept = r.loss(fared.Link) <= link.MaxLoss*(1+control.Tolerance)
+		kept = r.loss(fared.Link) <= link.MaxLoss*1.005
 	case "max_gap":
 		kept = r.links[fared.Link].Traffic != nil || time.Duration(r.longestGap(fared.Link))*r.Problem.Slot <= link.MaxGap
 	}
@@ -193,8 +193,8 @@ func (r *logged) auditUsualGaps(t *testing.T) {
 		if capped || !steady || !alpha && utility != (control.Log{}) || weight < 1 || link.MaxGap != 0 || link.MaxLoss > 0 || r.links[i].Traffic != nil {
 			continue
 		}
-		if gap := r.longestGap(i); gap > r.Problem.UsualGap() {
-			t.Errorf("%s waits %d slots, of %d allowed", link.Name, gap, r.Problem.UsualGap())
+		if gap, allowed := r.longestGap(i), 20*int64(len(r.Problem.Links)); gap > allowed {
+			t.Errorf("%s waits %d slots, of %d allowed", link.Name, gap, allowed)
 		}
 	}
 }

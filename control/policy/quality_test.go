@@ -22,6 +22,9 @@ const referenceSlots = 40_000
 func reference(t testing.TB, name string) (*control.Problem, []sim.Link, float64) {
 	var expected map[string]struct{ Score float64 }
 	testkit.OK(t, json.Unmarshal(testkit.Must(os.ReadFile(testkit.Shared(t, "cases/expected.json"))), &expected))
+	if expected[name+".yaml"].Score <= 0 && name != "impossible" {
+		t.Fatal("expected.json has no score for", name)
+	}
 	bed := testkit.Must(testbed.Load(testkit.Shared(t, "cases/"+name+".yaml")))
 	return bed.Problem, testkit.Must(bed.Simulation(true)), expected[name+".yaml"].Score
 }
@@ -83,7 +86,7 @@ func TestLinkAdaptationLearnsEachBias(t *testing.T) {
 	for i, learned := range s.Adaptation[:3] {
 		testkit.Near(t, "the learned bias", learned.Bias, biases[i], 0.5)
 	}
-	if testkit.Near(t, "the learned spread", s.Adaptation[3].Spread, 2, 0.7); worstMiss(s) > control.Tolerance {
+	if testkit.Near(t, "the learned spread", s.Adaptation[3].Spread, 2, 0.7); worstMiss(s) > 0.005 {
 		t.Errorf("%+v", s.Promises)
 	}
 }

@@ -117,7 +117,7 @@ func TestAFloorJustWithinReachIsKept(t *testing.T) {
 	testkit.Long(t)
 	for seed := range uint64(2) {
 		r := logRun(bed("floor-99"), policy.Default, 300_000, seed+1)
-		atLeast(t, "the rate over its floor", r.mean(0)/r.Problem.Promises[0].Limit, 1-control.Tolerance)
+		atLeast(t, "the rate over its floor", r.mean(0)/r.Problem.Promises[0].Limit, 0.995)
 		if r.unmet() != nil {
 			t.Errorf("%v are not met", r.unmet())
 		}

@@ -216,7 +216,7 @@ func TestARecordWithNoSNRIsNotTakenForADeadChannel(t *testing.T) {
 func TestARecordOfEveryKindOfLinkReplaysFromItsCheckpoints(t *testing.T) {
 	testkit.Long(t)
 	o := recorded(t, Options{Virtual: true, Slots: 60_000})
-	o.Record.Limit = record.SmallestLimit
+	o.Record.Limit = 64_000
 	runToEnd(t, parse(withWindow("{limit: 5%, window: 15s}")+`  - {name: d, max_delay: 200ms, max_loss: 20%, min_rate: {limit: 50kbps, window: 2s}, sim: {snr: 20dB, fading: rayleigh, reports: heard, traffic: {kind: poisson, rate: 100kbps}}}
   - {name: e, max_gap: 300ms, max_rate: {limit: 0.2Mbps, window: 3s}, sim: {snr: 15dB, fading: rayleigh, doppler: 1Hz, reports: none, report_delay: 5}}
   - {name: f, min_duty: 10%, sim: {snr: 15dB, fading: rayleigh, doppler: 3Hz, report_delay: 3, report_bias: 2dB}}

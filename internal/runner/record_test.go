@@ -52,13 +52,13 @@ func TestEveryPolicyReplaysFromEveryPartOfItsRecord(t *testing.T) {
 			text = strings.NewReplacer("min_rate: 0.7Mbps", "min_rate: 7Mbps", "max_duty: 20%", "utility: {kind: sigmoid, threshold: 1Mbps, width: 0.1Mbps}").Replace(text)
 		}
 		o := recorded(t, Options{Virtual: true, Slots: 3000, Policy: name, Faults: sim.RandomFaults(3, 4, []int{0, 1, 2}, 10*time.Millisecond, 30*time.Second)})
-		o.Record.Limit = record.SmallestLimit
+		o.Record.Limit = 64_000
 		testkit.Must(testkit.Must(Prepare(t.Context(), parse(text), o)).Run(t.Context()))
 		parts, size := record.Parts(o.Record.Path), int64(0)
 		for _, part := range parts {
 			size += testkit.Must(os.Stat(part)).Size()
 		}
-		if r := replayed(t, o.Record.Path); r.Mismatches > 0 || r.Slots < 500 || !r.Complete || parts[0] == o.Record.Path || size > record.SmallestLimit {
+		if r := replayed(t, o.Record.Path); r.Mismatches > 0 || r.Slots < 500 || !r.Complete || parts[0] == o.Record.Path || size > 64_000 {
 			t.Errorf("%s: %d bytes in %d parts\n%v", name, size, len(parts), r)
 		}
 	}

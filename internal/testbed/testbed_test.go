@@ -102,7 +102,7 @@ func TestLimitsAreRefusedInLittleMemory(t *testing.T) {
 func TestTheMostLinksLoad(t *testing.T) {
 	text, _, _ := strings.Cut(testkit.Testbed, "  - name: a")
 	var links strings.Builder
-	for i := range control.MaxLinks {
+	for i := range 4096 {
 		fmt.Fprintf(&links, "  - name: l%d\n    min_rate: 1kbps\n    sim: {fading: rayleigh, snr: 20dB}\n", i)
 	}
 	testkit.Must(parse(text + links.String()))

@@ -123,7 +123,7 @@ func TestCQIAndRSSIBecomeSNR(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	for words, text := range map[string]string{
-		"longer than": strings.Repeat("1", 2<<20), "columns": "SNR" + strings.Repeat(",x", MaxColumns) + "\n1" + strings.Repeat(",1", MaxColumns),
+		"longer than": strings.Repeat("1", 2<<20), "columns": "SNR" + strings.Repeat(",x", 16_384) + "\n1" + strings.Repeat(",1", 16_384),
 		"expands": zipped("SNR\n1\n" + strings.Repeat("#"+strings.Repeat("x", 1000)+"\n", 20_000)), "not a text": "\x00\x01\x02\x03\xff\xd8\x00\x00\x10",
 	} {
 		_, err := readText(text, "SNR", Options{})
