@@ -29,17 +29,20 @@ func document(path string) (doc any) {
 
 func TestTheSchemaAcceptsOurFilesAndTheReferenceCases(t *testing.T) {
 	schema := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath))
-	for _, pattern := range []string{"testdata/*.yaml", "../../cmd/hilctl/*.yaml", "../../examples/*/*.yaml", "../../examples/*.yaml", "../../control/policy/testdata/*.yaml", "cases"} {
-		if pattern == "cases" {
-			pattern = filepath.Join(testkit.Shared(t, pattern), "*.yaml")
-		}
-		for _, path := range testkit.Must(filepath.Glob(pattern)) {
+	accepts := func(t *testing.T, folder string) {
+		for _, path := range testkit.Glob(t, filepath.Join(folder, "*.yaml")) {
 			testkit.Must(Load(path))
 			if err := schema.Validate(document(path)); err != nil {
 				t.Errorf("%s: %v", path, err)
 			}
 		}
 	}
+	t.Run("ours", func(t *testing.T) {
+		for _, folder := range []string{"testdata", "../../cmd/hilctl", "../../examples/*", "../../examples", "../../control/policy/testdata"} {
+			accepts(t, folder)
+		}
+	})
+	t.Run("reference", func(t *testing.T) { accepts(t, testkit.Shared(t, "cases")) })
 }
 
 func eachObject(value any, visit func(map[string]any)) {
@@ -92,7 +95,7 @@ func TestTheSchemaAndTheManualHaveEveryKeyAndChoice(t *testing.T) {
 	for _, kind := range sim.FaultKinds() {
 		words = append(words, string(kind))
 	}
-	for _, path := range testkit.Must(filepath.Glob("*.go")) {
+	for _, path := range testkit.Glob(t, "*.go") {
 		for _, key := range regexp.MustCompile(`\.key\("(\w+)"\)`).FindAllSubmatch(testkit.Must(os.ReadFile(path)), -1) {
 			words = append(words, string(key[1]))
 		}

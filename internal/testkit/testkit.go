@@ -32,6 +32,16 @@ func Shared(t testing.TB, path string) string {
 	return path
 }
 
+// Glob returns the files that match a pattern. It fails if there are none, since a loop over them would check nothing.
+func Glob(t testing.TB, pattern string) []string {
+	t.Helper()
+	paths := Must(filepath.Glob(pattern))
+	if len(paths) == 0 {
+		t.Fatalf("no file matches %s", pattern)
+	}
+	return paths
+}
+
 // Missing fails in CI, and elsewhere skips and says which Debian package to install.
 func Missing(t testing.TB, what, debianPackage string) {
 	t.Helper()
