@@ -84,7 +84,7 @@ func TestOneLimitCoversTheStartsInAFolder(t *testing.T) {
 		_, _, _ = write(t, &o, true, 400, nothing)
 		starts = append(starts, o.Path)
 		var size int64
-		for _, path := range testkit.Glob(t, filepath.Join(folder, "2026*")) {
+		for _, path := range testkit.Glob(t, filepath.Join(folder, "202[56]-*")) {
 			size += testkit.Must(os.Stat(path)).Size()
 		}
 		if size > 100_000 {
