@@ -37,6 +37,19 @@ func (l *lab) emulate(file string, args ...string) {
 	l.start(append([]string{"emulate", file, "--write", "live.yaml"}, args...)...).says("serving radios")
 }
 
+func TestEmulatedRadiosConform(t *testing.T) {
+	t.Parallel()
+	for _, transport := range []string{"pty", "udp"} {
+		t.Run(transport, func(t *testing.T) {
+			t.Parallel()
+			l := newLab(t)
+			l.emulate("t.yaml", "--transport", transport)
+			address := regexp.MustCompile(`(serial|udp)://[^"]+`).FindString(l.read("live.yaml"))
+			l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "sim-0", "recommended", "second-grant")
+		})
+	}
+}
+
 func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
 	t.Parallel()
 	for _, transport := range []string{"pty", "udp"} {
@@ -44,8 +57,6 @@ func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
 			t.Parallel()
 			l, drive := newLab(t), testkit.Shared(t, "cases/drive.yaml")
 			l.emulate(drive, "--transport", transport)
-			address := regexp.MustCompile(`(serial|udp)://[^"]+`).FindString(l.read("live.yaml"))
-			l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "sim-0", "recommended", "second-grant")
 			live, simulated := decoded[summary](l.start("run", "live.yaml", "--slots", "1000", "--json")), decoded[summary](l.start("sim", drive, "--slots", "1000", "--json"))
 			t.Logf("%.2f%% of the simulation's score, with %d slots missed", 100*live.Score/simulated.Score, live.Timing.Missed)
 			testkit.Near(t, "the ratio of the scores", live.Score/simulated.Score, 1, 0.05)
