@@ -198,3 +198,16 @@ func TestTheUsualGapIsTwentyTurns(t *testing.T) {
 		t.Errorf("three links may wait %d slots", gap)
 	}
 }
+
+func TestALossPromiseIsMetToWithinHalfAPercent(t *testing.T) {
+	for loss, want := range map[float64]control.State{0.10049: control.Met, 0.10051: control.Missed} {
+		p := testkit.Problem(1)
+		p.Links[0].MaxLoss = 0.1
+		radios := &script{receipt: func(slot int64) (control.Receipt, bool) {
+			return control.Receipt{Through: slot - 1, Sent: 1, SentBits: 5e4, DeliveredBits: 5e4 * (1 - loss)}, true
+		}}
+		if fared := newSpender(p, radios).run(t, 10).Summary().ServicePromises[0]; fared.State != want {
+			t.Errorf("%+v, want %s", fared, want)
+		}
+	}
+}

@@ -19,7 +19,7 @@ func newUnplannedLoop(p *control.Problem, links []sim.Link) *control.Loop {
 // keepsThroughout checks a cap on all that has been spent since the start, after every slot.
 func keepsThroughout(t *testing.T, loop *control.Loop, limit control.Promise, slots int) {
 	t.Helper()
-	// A grant's bits are not known beforehand, so a cap on a rate may be one grant ahead.
+	// On a fading channel a grant may carry more than was foreseen, so a cap on a rate may be one grant ahead.
 	spent, leeway := 0.0, limit.Terms[0].Per.Rate*5e6
 	for slot := range slots {
 		spent += limit.Achieved(window(loop, 1))
@@ -38,6 +38,16 @@ func TestNoFloorPushesACapOverItsLimitAtAnyTime(t *testing.T) {
 		p := testkit.Problem(8)
 		p.Promises = []control.Promise{limit, control.MinRate("floor", 4*phy.Mbps, 0)}
 		keepsThroughout(t, newUnplannedLoop(p, testkit.Rayleigh(20, 20, 20, 15, 15, 15, 15, 15)), limit, 2000)
+	}
+}
+
+func TestOnASteadyChannelARateCapPaysForAGrantBeforehand(t *testing.T) {
+	// A grant is 5 Mbps for a slot, which takes 50 slots to earn.
+	p := testkit.Problem(1)
+	p.Promises = []control.Promise{control.MaxRate("rate", 0.1*phy.Mbps, 0)}
+	loop := newLoop(p, sim.On(sim.Constant(60)))
+	if early, later := window(loop, 49)[0].Duty, window(loop, 200)[0].Duty; early > 0 || later == 0 {
+		t.Errorf("the duty is %v in the first 49 slots, and then %v", early, later)
 	}
 }
 

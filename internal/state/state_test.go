@@ -150,3 +150,7 @@ func TestAStateInUseIsRefused(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestOnlyAPlainFileIsTakenForState(t *testing.T) {
+	testkit.Mentions(t, begin(t, File{Path: t.TempDir()}).err, "no file of saved state")
+}
