@@ -160,14 +160,14 @@ func (l *ledger) settle(link int, r *Receipt) {
 	for ; after != nil && after.Slot <= r.Through; after = after.next {
 		covered++
 		after.open = false
-		if !r.Lost {
-			after.Fate = Sent
-		}
 	}
 	first := l.oldest[link]
 	l.oldest[link] = after
 	if r.Lost {
 		return
+	}
+	for e := first; e != after; e = e.next {
+		e.Fate = Sent
 	}
 	for range covered - r.Sent {
 		l.dropCheapest(first, after)

@@ -52,7 +52,9 @@ func TestCertificatesAreFiniteOrSayWhyNot(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
 	for _, name := range []string{"nan-certificate", "duty-silence"} {
-		l.start("sim", testkit.Shared(t, "faults/testbeds/"+name+".yaml")).ends(0).says(`Certificate +at least 9[5-9]\.\d% of the best possible`)
+		t.Run(name, func(t *testing.T) {
+			newLab(t).start("sim", testkit.Shared(t, "faults/testbeds/"+name+".yaml")).ends(0).says(`Certificate +at least 9[5-9]\.\d% of the best possible`)
+		})
 	}
 	l.write("window.yaml", strings.Replace(testkit.Testbed, "20%", "{limit: 20%, window: 10s}", 1))
 	l.start("sim", "window.yaml", "--slots", "100000").ends(0, "it leaves out the first ", "it leaves out the cost of keeping the window of b.max_duty")

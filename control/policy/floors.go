@@ -180,7 +180,7 @@ type shortfall struct {
 
 // try checks the given floors together with all caps, and returns the shortfalls, worst first.
 func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
-	if c.effort.Meter.Steps <= 0 {
+	if len(floors) == 0 || c.effort.Meter.Steps <= 0 {
 		return nil, false
 	}
 	p := *c.problem
