@@ -7,7 +7,6 @@ import (
 
 	"hilctl/control"
 	"hilctl/hw"
-	"hilctl/internal/repeats"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
 )
@@ -64,15 +63,6 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 			s.CorruptFrames, s.CutWrites, s.DroppedGrants, s.ImpossibleReadings, micros(s.Guard)})
 	}
 	return r
-}
-
-// Warnings names the counts.
-func Warnings(counts []repeats.Count) []Warning {
-	warnings := []Warning{}
-	for _, count := range counts {
-		warnings = append(warnings, Warning{count.Text, count.Times})
-	}
-	return warnings
 }
 
 // fairness is unknown if nothing was delivered.

@@ -82,6 +82,14 @@ func (j *journal) write(e event) {
 	log.Log(level, e.String(), zap.Int64("slot", e.slot), repeats.Kind(kind))
 }
 
+func (r *Runner) warnings() []result.Warning {
+	warnings := []result.Warning{}
+	for _, count := range r.repeats.Warnings() {
+		warnings = append(warnings, result.Warning{Text: count.Text, Count: count.Times})
+	}
+	return warnings
+}
+
 func (r *Runner) releaseRepeats(ctx context.Context) {
 	for sleep(ctx, time.Second) {
 		r.repeats.Release(time.Now())

@@ -191,7 +191,7 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 			r.options.Log.Warn("output could not keep up, and some was dropped", zap.String("queue", queue), zap.Int64("dropped", dropped))
 		}
 	}
-	res.Warnings = result.Warnings(r.repeats.Warnings())
+	res.Warnings = r.warnings()
 	return res, err
 }
 

@@ -62,7 +62,7 @@ func (r *Runner) present(s *snapshot) *result.Run {
 		res.Notes = append(res.Notes, result.IdealNote)
 	}
 	// The loop may also have slept through its last slots.
-	res.Timing.LateSlots, res.Warnings = max(s.lateSlots, res.Timing.MissedSlots), result.Warnings(r.repeats.Warnings())
+	res.Timing.LateSlots, res.Warnings = max(s.lateSlots, res.Timing.MissedSlots), r.warnings()
 	if s.overloaded || float64(res.Timing.LateSlots) > overloadedShare*float64(res.Slots) {
 		res.NoteOverload()
 	}
