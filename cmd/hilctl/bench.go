@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hilctl/internal/bench"
 	"hilctl/internal/testbed"
+	"hilctl/internal/tools/bench"
 )
 
 func newBenchCommand() *cobra.Command {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hilctl/internal/calibrate"
-	"hilctl/internal/runner"
+	"hilctl/internal/run"
 	"hilctl/internal/testbed"
+	"hilctl/internal/tools/calibrate"
 )
 
 func newCalibrateCommand() *cobra.Command {
@@ -20,7 +20,7 @@ func newCalibrateCommand() *cobra.Command {
 an error curve to each rate. This transmits. A testbed with no radios is simulated.`,
 		Example: "  hilctl calibrate testbed.yaml --out rates.yaml",
 	})
-	var o runner.Options
+	var o run.Options
 	var out string
 	addSlotsFlag(cmd, &o.Slots, 0, "sweep for `N` slots, in place of 600 for each rate")
 	addSeedFlag(cmd, &o.Seed)
@@ -42,7 +42,7 @@ an error curve to each rate. This transmits. A testbed with no radios is simulat
 		}
 		c, sweep := newConsole(cmd), calibrate.NewSweep(t.Problem)
 		o.Log, o.Custom, o.Virtual = c.log, sweep, !t.HasRadios()
-		r, err := runner.Prepare(cmd.Context(), t, o)
+		r, err := run.Prepare(cmd.Context(), t, o)
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/cells"
-	"hilctl/internal/site"
+	"hilctl/internal/tools/celldemo"
 	"hilctl/phy"
 )
 
@@ -112,7 +112,7 @@ func newCellsDemoCommand() *cobra.Command {
 	addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c := newConsole(cmd)
-		demo, err := site.NewDemo(cmd.Context(), slots, seed, o, c.log)
+		demo, err := celldemo.NewDemo(cmd.Context(), slots, seed, o, c.log)
 		if err != nil {
 			return failed(err)
 		}

@@ -10,16 +10,16 @@ import (
 	"testing"
 	"time"
 
-	"hilctl/internal/result"
-	"hilctl/internal/site"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
+	"hilctl/internal/tools/celldemo"
 	"hilctl/internal/web"
 )
 
 // startCells runs the demo's cells as separate processes.
 func (l *lab) startCells(url string, args ...string) (cells []*testbed.Testbed, start func(int) *process) {
-	cells = testkit.Must(site.DemoCells())
+	cells = testkit.Must(celldemo.DemoCells())
 	return cells, func(i int) *process {
 		name := cells[i].Cell.Name
 		l.write(name+".yaml", string(cells[i].Text()))
@@ -46,13 +46,13 @@ func TestSeparateCellsNearTheCentralOptimum(t *testing.T) {
 				runs = append(runs, decoded[*result.Run](p))
 				missed += float64(runs[len(runs)-1].Timing.MissedSlots) / (4 * 20_000)
 			}
-			r := testkit.Must(site.Judge(t.Context(), cells, runs, 1))
+			r := testkit.Must(celldemo.Judge(t.Context(), cells, runs, 1))
 			share := float64(r.Score / r.CentralScore)
 			// Slots that a busy machine slept through are no fault of the algorithm.
 			if t.Logf("%.2f%% of the central optimum, %.2f%% of slots missed, %+v", 100*share, 100*missed, r.Budgets); share < c.least*(1-missed) {
 				t.Error(r)
 			}
-			if slices.ContainsFunc(r.Budgets, func(b site.Budget) bool { return b.Spent > 1.01*b.Total }) {
+			if slices.ContainsFunc(r.Budgets, func(b celldemo.Budget) bool { return b.Spent > 1.01*b.Total }) {
 				t.Error(r)
 			}
 			if again := decoded[replayed](l.start("replay", "south.rec", "--json")); again.Mismatches > 0 || again.Slots < 10_000 {

@@ -14,7 +14,7 @@ import (
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
 	"hilctl/hw"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
 )

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/control/policy"
-	"hilctl/internal/compare"
 	"hilctl/internal/testbed"
+	"hilctl/internal/tools/compare"
 )
 
 func newCompareCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/control/converge"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 )
 

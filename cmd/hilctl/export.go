@@ -7,7 +7,7 @@ import (
 
 	"hilctl/internal/outfile"
 	"hilctl/internal/record"
-	"hilctl/internal/replay"
+	"hilctl/internal/tools/replay"
 )
 
 func newExportCommand() *cobra.Command {

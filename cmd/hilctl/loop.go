@@ -16,14 +16,14 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/record"
-	"hilctl/internal/runner"
+	"hilctl/internal/run"
 	"hilctl/internal/testbed"
 	"hilctl/phy"
 )
 
 // loopFlags are those of the commands that run the slot loop.
 type loopFlags struct {
-	runner.Options
+	run.Options
 	page        pageFlags
 	recordLimit string
 	strict      bool
@@ -95,7 +95,7 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	if f.Log, f.Build, f.Watched = c.log, version(), page != nil; page != nil {
 		defer func() { _ = page.Close() }() // the run's result matters more
 	}
-	r, err := runner.Prepare(cmd.Context(), t, f.Options)
+	r, err := run.Prepare(cmd.Context(), t, f.Options)
 	if err != nil {
 		return failedIfForbidden(err)
 	}
@@ -124,7 +124,7 @@ func failedIfForbidden(err error) error {
 	return err
 }
 
-func reloadOnHangup(ctx context.Context, hangups <-chan os.Signal, r *runner.Runner, log *zap.Logger) {
+func reloadOnHangup(ctx context.Context, hangups <-chan os.Signal, r *run.Runner, log *zap.Logger) {
 	for {
 		select {
 		case <-ctx.Done():

@@ -9,9 +9,9 @@ import (
 
 	"hilctl/control/optimum"
 	"hilctl/internal/record"
-	"hilctl/internal/replay"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
+	"hilctl/internal/tools/replay"
 	"hilctl/sim"
 )
 

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/internal/outfile"
-	"hilctl/internal/plots"
+	"hilctl/internal/show/plots"
 )
 
 // addForceFlag gives a command --force, and returns the claims that obey it.

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/hw"
-	"hilctl/internal/probe"
+	"hilctl/internal/tools/probe"
 )
 
 func newProbeCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"hilctl/control/policy"
 	"hilctl/internal/record"
-	"hilctl/internal/replay"
+	"hilctl/internal/tools/replay"
 )
 
 func takesRecord(cmd *cobra.Command) *cobra.Command { return takesFile(cmd, "record", "rec") }

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/internal/record"
-	"hilctl/internal/report"
+	"hilctl/internal/tools/report"
 )
 
 func newReportCommand() *cobra.Command {

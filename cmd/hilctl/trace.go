@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/phy"
 	"hilctl/sim/trace"
 )

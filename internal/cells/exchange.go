@@ -15,7 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/control/consensus"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 )
 

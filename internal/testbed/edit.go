@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"hilctl/control"
-	"hilctl/internal/spelling"
+	"hilctl/internal/testbed/spelling"
 )
 
 // Edit changes weights and promises. Values are written as in the file.

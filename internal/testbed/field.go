@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"hilctl/internal/spelling"
+	"hilctl/internal/testbed/spelling"
 	"hilctl/phy"
 )
 

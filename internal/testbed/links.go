@@ -8,7 +8,7 @@ import (
 
 	"hilctl/control"
 	"hilctl/hw"
-	"hilctl/internal/spelling"
+	"hilctl/internal/testbed/spelling"
 	"hilctl/phy"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"hilctl/internal/listen"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 )
 
 // Fetch asks a run for its status, at a URL or at the address that it listens on.

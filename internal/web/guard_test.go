@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
 	"hilctl/internal/web"

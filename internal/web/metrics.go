@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"hilctl/control"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 )
 
 func metricsHandler(run Run) http.Handler {

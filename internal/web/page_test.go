@@ -9,7 +9,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"hilctl/internal/runner"
+	"hilctl/internal/run"
 	"hilctl/internal/testkit"
 )
 
@@ -28,7 +28,7 @@ func openBrowser(t *testing.T) context.Context {
 func TestThePageInChromium(t *testing.T) {
 	testkit.Long(t)
 	browser := openBrowser(t)
-	url, r, stop := serve(t, runner.Options{}, true)
+	url, r, stop := serve(t, run.Options{}, true)
 	holds := func(condition string, args ...any) {
 		t.Helper()
 		for condition = fmt.Sprintf(condition, args...); ; time.Sleep(50 * time.Millisecond) {

@@ -17,7 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"hilctl/internal/listen"
-	"hilctl/internal/result"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 )
 

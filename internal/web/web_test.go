@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 	"go.uber.org/zap"
 
-	"hilctl/internal/result"
-	"hilctl/internal/runner"
+	"hilctl/internal/run"
+	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
 	"hilctl/internal/web"
@@ -27,10 +27,10 @@ const (
 )
 
 // serve runs a testbed in real time, until stop or the end of the test.
-func serve(t testing.TB, o runner.Options, listens bool) (url string, r *runner.Runner, stop func() *result.Run) {
+func serve(t testing.TB, o run.Options, listens bool) (url string, r *run.Runner, stop func() *result.Run) {
 	text := strings.NewReplacer("name: a", "name: '"+hostile+"'", "10ms", "2ms").Replace(testkit.Testbed)
 	o.Log, o.Watched = zap.NewNop(), listens
-	r, done := testkit.Must(runner.Prepare(t.Context(), testkit.Must(testbed.Parse("t.yaml", []byte(text))), o)), make(chan *result.Run, 1)
+	r, done := testkit.Must(run.Prepare(t.Context(), testkit.Must(testbed.Parse("t.yaml", []byte(text))), o)), make(chan *result.Run, 1)
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() {
 		defer close(done)
@@ -62,7 +62,7 @@ func ask(method, url, body string, headers ...string) (status int, answer string
 }
 
 func TestRoutesAndTheirGuards(t *testing.T) {
-	url, r, _ := serve(t, runner.Options{}, true)
+	url, r, _ := serve(t, run.Options{}, true)
 	signed := func(more ...string) []string { return append(more, "Authorization", "Bearer "+token) }
 	for _, c := range []struct {
 		request, body string
@@ -98,7 +98,7 @@ func TestRoutesAndTheirGuards(t *testing.T) {
 }
 
 func TestMetricsAreWellFormed(t *testing.T) {
-	url, r, _ := serve(t, runner.Options{}, true)
+	url, r, _ := serve(t, run.Options{}, true)
 	testkit.OK(t, r.Edit(testbed.Edit{Promises: map[string]*string{"b.max_duty": new("{limit: 20%, window: 2s}"), "c.max_gap": new("50ms")}}))
 	_, text := ask("GET", url+"metrics", "")
 	testkit.Contains(t, text, `hilctl_promise_window_seconds{promise="b.max_duty"} 2`, `hilctl_promise_worst_window{promise="b.max_duty"`,
@@ -115,7 +115,7 @@ func TestMetricsAreWellFormed(t *testing.T) {
 }
 
 func TestAClientThatStopsReadingAffectsNothing(t *testing.T) {
-	url, r, _ := serve(t, runner.Options{}, true)
+	url, r, _ := serve(t, run.Options{}, true)
 	address := strings.Trim(strings.TrimPrefix(url, "http:"), "/")
 	conn := testkit.Must(net.Dial("tcp", address))
 	defer func() { _ = conn.Close() }()
@@ -134,7 +134,7 @@ func TestAClientThatStopsReadingAffectsNothing(t *testing.T) {
 // BenchmarkWatchedRun takes turns between a bare run, and one that is recorded, polled as by a page, and scraped.
 func BenchmarkWatchedRun(b *testing.B) {
 	p99 := func(watched bool) float64 {
-		var o runner.Options
+		var o run.Options
 		if watched {
 			o.Record.Path = b.TempDir() + "/run.rec"
 		}

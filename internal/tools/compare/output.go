@@ -1,0 +1,133 @@
+package compare
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"hilctl/internal/outfile"
+	"hilctl/internal/show/plots"
+	"hilctl/internal/show/result"
+	"hilctl/internal/testbed"
+	"hilctl/phy"
+)
+
+func (r *Result) rows() []Row {
+	if r.Optimum == nil {
+		return r.Policies
+	}
+	return append([]Row{*r.Optimum}, r.Policies...)
+}
+
+func (e Estimate) time() string {
+	if math.IsInf(float64(e.Mean), 1) {
+		return "drops"
+	} else if !e.Mean.Known() {
+		return "-"
+	}
+	return testbed.Milliseconds.Format(math.Round(float64(e.Mean)))
+}
+
+func (row Row) power() string {
+	if row.PowerDBm == nil {
+		return "adapts"
+	} else if lowest := slices.Min(row.PowersDBm); lowest < *row.PowerDBm {
+		return strings.TrimSuffix(lowest.String(), "dBm") + " to " + row.PowerDBm.String()
+	}
+	return row.PowerDBm.String()
+}
+
+func (e Estimate) percent() string {
+	if !e.Mean.Known() {
+		return "-"
+	} else if !e.CI95.Known() {
+		return fmt.Sprintf("%.1f%%", 100*e.Mean)
+	}
+	return fmt.Sprintf("%.1f%% ± %.1f", 100*e.Mean, 100*e.CI95)
+}
+
+func (r *Result) String() string {
+	t := result.NewTable("POLICY", "POWER", "SCORE", "OF OPTIMUM", "TOTAL RATE", "P99 DELAY", "LONGEST GAP", "PROMISES MET", "WORST MISS")
+	for _, row := range r.rows() {
+		t.Add(row.Policy, row.power(), result.Score(r.problem, float64(row.Score.Mean)), row.OfOptimum.percent(), phy.BitRate(row.Total.Mean),
+			row.P99Delay.time(), row.LongestGap.time(), fmt.Sprintf("%d of %d", row.Met, r.Promises), row.WorstMiss.percent())
+	}
+	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals. The delay and the gap are the worst link's.\n"+
+		"A policy of fixed power has a token bucket for each cap, and for each link the power that served it best on the first seed.", r.Seeds, r.Slots)
+	return t.String() + "\n" + strings.Join(append([]string{method}, r.Notes...), "\n") + "\n"
+}
+
+const (
+	firstColumns = "policy,power_dbm,score,score_ci95,of_optimum,of_optimum_ci95,total_bps,total_bps_ci95,worst_miss,worst_miss_ci95,promises_met,promises"
+	csvHeader    = firstColumns + ",p99_delay_ms,p99_delay_ms_ci95,longest_gap_ms,longest_gap_ms_ci95\n"
+)
+
+// CSVKind recognises what CSV has given, in any release.
+var CSVKind = outfile.StartsWith(csvHeader, firstColumns+"\n")
+
+// CSV has a row for each policy. What is unknown is left empty.
+func (r *Result) CSV() []byte {
+	out := []byte(csvHeader)
+	for _, row := range r.rows() {
+		out = append(out, row.Policy+","...)
+		if row.PowerDBm != nil {
+			out = strconv.AppendFloat(out, float64(*row.PowerDBm), 'g', 6, 64)
+		}
+		out = fmt.Appendf(appendEstimates(out, row.Score, row.OfOptimum, row.Total, row.WorstMiss), ",%d,%d", row.Met, r.Promises)
+		out = append(appendEstimates(out, row.P99Delay, row.LongestGap), '\n')
+	}
+	return out
+}
+
+func appendEstimates(out []byte, estimates ...Estimate) []byte {
+	for _, e := range estimates {
+		for _, n := range []result.Number{e.Mean, e.CI95} {
+			out = append(out, ',')
+			if n.Known() {
+				out = strconv.AppendFloat(out, float64(n), 'g', 8, 64)
+			}
+		}
+	}
+	return out
+}
+
+// bars draws one estimate of each policy, so many times over.
+func (r *Result) bars(title, label string, times result.Number, of func(Row) Estimate) *plots.Chart {
+	var bars []plots.Bar
+	for _, row := range r.Policies {
+		e, bar := of(row), plots.Bar{Name: row.Policy, Pale: row.Met < r.Promises}
+		if math.IsInf(float64(e.Mean), 1) {
+			bar.Name += " (drops)"
+		} else {
+			bar.Value, bar.Doubt = float64(times*e.Mean), float64(times*e.CI95)
+		}
+		bars = append(bars, bar)
+	}
+	chart := plots.New(title, label, "")
+	chart.Bars(bars)
+	return chart
+}
+
+// Plot writes the scores beside the delays, if links have traffic, or else beside the misses.
+func (r *Result) Plot(path string) error {
+	const title = "Filled bars kept every promise"
+	var score *plots.Chart
+	switch absolute := func(row Row) Estimate { return row.Score }; {
+	case !r.queued && r.Policies[0].OfOptimum.Mean.Known():
+		score = r.bars(title, "Score (% of the optimum)", 100, func(row Row) Estimate { return row.OfOptimum })
+	case r.problem.ScoreIsRate():
+		score = r.bars(title, "Score (Mbps)", 1e-6, absolute)
+	default:
+		score = r.bars(title, "Score", 1, absolute)
+	}
+	height := 90 + 20*float64(len(r.Policies))
+	switch {
+	case r.queued:
+		return plots.Save(path, 2, 360, height, score, r.bars("The worst link with traffic", "p99 delay (ms)", 1, func(row Row) Estimate { return row.P99Delay }))
+	case r.Promises > 0:
+		return plots.Save(path, 2, 360, height, score, r.bars("The worst promise", "Missed by (% of its limit)", 100, func(row Row) Estimate { return row.WorstMiss }))
+	}
+	return plots.Save(path, 1, 440, height, score)
+}
