@@ -18,7 +18,7 @@ export CGO_ENABLED=0
 GOBIN=$stage go install '-gcflags=github.com/...=-N -l -dwarf=false' -ldflags=-s github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 revision=$(packaging/revision.sh .)
 # Go's own stamp is left out, since it has no count of commits to sort by.
-build=(go build -trimpath -buildvcs=false "-ldflags=-s -X main.revision=$revision")
+build=(go build -trimpath -buildvcs=false "-ldflags=-s -X hilctl/internal/cli.revision=$revision")
 "${build[@]}" -o "$stage/native" ./cmd/hilctl
 "$stage/native" manual | gzip -9n > "$stage/hilctl.1.gz"
 "$stage/native" init "$stage/testbed.yaml" 2> /dev/null

@@ -38,7 +38,7 @@ func TestTheSchemaAcceptsOurFilesAndTheReferenceCases(t *testing.T) {
 		}
 	}
 	t.Run("ours", func(t *testing.T) {
-		for _, folder := range []string{"testdata", "../../cmd/hilctl", "../../examples/*", "../../examples", "../../control/policy/testdata"} {
+		for _, folder := range []string{"testdata", "../cli", "../../examples/*", "../../examples", "../../control/policy/testdata"} {
 			accepts(t, folder)
 		}
 	})

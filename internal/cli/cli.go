@@ -1,0 +1,133 @@
+// Package cli is the commands: their flags and wiring, in a file for each.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"hilctl/hw"
+	"hilctl/internal/cells"
+	"hilctl/internal/outfile"
+)
+
+// The exit statuses, beside 0.
+const (
+	statusFailed   = 1
+	statusBadInput = 2
+	statusNotKept  = 3
+)
+
+// exitError gives an error its exit status.
+type exitError struct {
+	error
+	status int
+}
+
+// failed marks an error that came while running. It passes nil through.
+func failed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{err, statusFailed}
+}
+
+// notKept marks an error about promises. It passes nil through.
+func notKept(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{err, statusNotKept}
+}
+
+// Execute runs the command line, and returns the exit status.
+func Execute() int {
+	// Go ends a panic, and the signal of systemd's watchdog, with the status that here means bad input.
+	// This makes it die by SIGABRT instead, so that the service is started again.
+	debug.SetTraceback("crash")
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// A second signal kills at once. The radios then fall silent by themselves.
+	context.AfterFunc(ctx, stop)
+
+	err := newRootCommand().ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintln(os.Stderr, err)
+	return statusOf(err)
+}
+
+// statusOf tells what may pass by itself from what the user must mend, since a service is started again only after the first.
+func statusOf(err error) int {
+	if exit, ok := errors.AsType[exitError](err); ok {
+		return exit.status
+	}
+	if slices.ContainsFunc(passingTroubles, func(trouble error) bool { return errors.Is(err, trouble) }) {
+		return statusFailed
+	}
+	return statusBadInput
+}
+
+// passingTroubles are those of the machine and its radios, which the same command may not meet a moment later.
+var passingTroubles = []error{
+	hw.ErrBusy, hw.ErrForbidden, hw.ErrNotReady, outfile.ErrInUse, cells.ErrUnavailable,
+	syscall.EADDRINUSE, syscall.EADDRNOTAVAIL, syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EIO,
+	syscall.ENOMEM, syscall.ENOBUFS, syscall.EMFILE, syscall.ENFILE,
+}
+
+func newRootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "hilctl",
+		Short: "Schedule software-defined radios so that your promises hold, near the best throughput",
+		Long: `hilctl polls radios for channel quality every slot, decides who sends at what
+rate and power, and keeps the rate floors and power budgets of a testbed file.
+
+Start with "hilctl demo". Then "hilctl init" writes a testbed of your own.`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see %s --help", err, cmd.CommandPath())
+	})
+	root.PersistentFlags().BoolP("quiet", "q", false, "log only warnings and errors, and show no progress")
+	addGroup(root, "Run", newDemoCommand(), newInitCommand(), newCheckCommand(), newSimCommand(), newRunCommand(), newStatusCommand(), newCellsCommand())
+	addGroup(root, "Radios", newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand())
+	addGroup(root, "Study", newOptimumCommand(), newCompareCommand(), newConvergeCommand(), newTraceCommand())
+	addGroup(root, "Records", newReportCommand(), newExportCommand(), newReplayCommand())
+	root.AddCommand(newVersionCommand(), newManualCommand())
+	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		root.AddCommand(cmd)
+	}
+}
+
+// takesFile makes a command take one file, and complete it by its extensions.
+func takesFile(cmd *cobra.Command, what string, extensions ...string) *cobra.Command {
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one %s, and got %d: use %s", cmd.CommandPath(), what, len(args), cmd.UseLine())
+		}
+		return nil
+	}
+	cmd.ValidArgsFunction = cobra.FixedCompletions(extensions, cobra.ShellCompDirectiveFilterFileExt)
+	return cmd
+}
+
+func takesTestbed(cmd *cobra.Command) *cobra.Command {
+	return takesFile(cmd, "testbed file", "yaml", "yml")
+}
