@@ -1,10 +1,6 @@
 // Command hilctl is a hardware-in-the-loop controller for software-defined radios.
 package main
 
-import (
-	"os"
+import "hilctl"
 
-	"hilctl/internal/cli"
-)
-
-func main() { os.Exit(cli.Execute()) }
+func main() { hilctl.Main() }

@@ -1,20 +1,37 @@
-// Package ownpolicy is a module of its own, which tests a policy against hilctl's simulated PHY.
-package ownpolicy
+package main
 
-import "hilctl/control"
+import (
+	"errors"
 
-// Greedy gives each slot to the link that would deliver most, at full power.
-type Greedy struct{ Problem *control.Problem }
+	"hilctl/control"
+	"hilctl/control/policy"
+	"hilctl/phy"
+)
+
+// greedy gives each slot to the link that would deliver most, at the highest power that it may use.
+type greedy struct{ problem *control.Problem }
+
+func newGreedy(p *control.Problem, o policy.Options) (control.Policy, error) {
+	if len(o.Settings) > 0 {
+		return nil, errors.New("it has no settings: remove them")
+	}
+	return greedy{p}, nil
+}
 
 // Decide implements control.Policy.
-func (g Greedy) Decide(slot *control.Slot, out *control.Decision) {
-	top, most := len(g.Problem.Powers)-1, 0.0
+func (g greedy) Decide(slot *control.Slot, out *control.Decision) {
+	var most phy.BitRate
 	for i, link := range slot.Links {
-		if rung := link.Ladder.At(link.SNR[0] + g.Problem.Gain(top)); float64(rung.Goodput) > most {
-			most, out.Grants = float64(rung.Goodput), append(out.Grants[:0], control.Grant{Link: i, Rate: rung.Rate, Power: top})
+		power := (^slot.Barred(i)).Highest(len(g.problem.Powers))
+		if power < 0 {
+			continue
+		}
+		rung := link.Ladder.At(link.SNR[0] + g.problem.Gain(power))
+		if delivers := min(rung.Goodput, link.Demand); delivers > most {
+			most, out.Grants = delivers, append(out.Grants[:0], control.Grant{Link: i, Rate: rung.Rate, Power: power})
 		}
 	}
 }
 
 // Learn implements control.Policy.
-func (Greedy) Learn([]control.Booking) {}
+func (greedy) Learn([]control.Booking) {}

@@ -1,23 +1,20 @@
-package ownpolicy
+package main
 
 import (
 	"math"
 	"testing"
-	"time"
 
-	"hilctl/control"
+	"hilctl"
 	"hilctl/phy"
 	"hilctl/sim"
 )
 
 func TestGreedyUsesEverySlotInWhichALinkIsUp(t *testing.T) {
-	p := &control.Problem{
-		Slot:   10 * time.Millisecond,
-		Links:  []control.Link{{Name: "a"}, {Name: "b"}},
-		Rates:  phy.Table{{Name: "only", Rate: phy.Mbps, SNR: 10}},
-		Powers: []phy.DBm{0},
+	problem, links, err := hilctl.Load("testbed.yaml")
+	if err != nil {
+		t.Fatal(err)
 	}
-	summary, err := sim.Run(p, sim.On(sim.Rayleigh(10, 0), sim.Rayleigh(10, 0)), Greedy{p}, 100_000, 1)
+	summary, err := sim.Run(problem, links, greedy{problem}, 100_000, 1)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,11 +5,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 	"hilctl/internal/tools/bench"
 )
 
-func newBenchCommand() *cobra.Command {
+func newBenchCommand(set policies.Set) *cobra.Command {
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "bench FILE",
 		Short: "Find the shortest slot that a testbed can hold on this machine",
@@ -24,7 +25,7 @@ lose a report. Radios are polled but get no grants, so nothing is transmitted.`,
 		if err != nil {
 			return err
 		}
-		res, err := bench.Run(cmd.Context(), t, each, newConsole(cmd).log)
+		res, err := bench.Run(cmd.Context(), t, set, each, newConsole(cmd).log)
 		if err != nil {
 			return err
 		}

@@ -8,13 +8,14 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/cells"
+	"hilctl/internal/policies"
 	"hilctl/internal/tools/celldemo"
 	"hilctl/phy"
 )
 
 const natsTokenVariable = "HILCTL_NATS_TOKEN"
 
-func newCellsCommand() *cobra.Command {
+func newCellsCommand(set policies.Set) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cells",
 		Short: "Run several controllers that agree how to split a budget",
@@ -24,7 +25,7 @@ are long-run averages: slots are not aligned between cells.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newCellsDemoCommand(), newCellsRunCommand(), newCellsServeCommand())
+	cmd.AddCommand(newCellsDemoCommand(), newCellsRunCommand(set), newCellsServeCommand())
 	return cmd
 }
 
@@ -43,13 +44,13 @@ func addNATSTokenFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().String("nats-token-file", "", "take the token for NATS from `FILE`, in place of $"+natsTokenVariable)
 }
 
-func newCellsRunCommand() *cobra.Command {
+func newCellsRunCommand(set policies.Set) *cobra.Command {
 	cmd := takesTestbed(&cobra.Command{
 		Use:     "run FILE",
 		Short:   "Run one cell in real time",
 		Example: "  hilctl cells run north.yaml --serve 4222\n  hilctl cells run south.yaml --nats nats://127.0.0.1:4222",
 	})
-	loop, o, flags := addRunFlags(cmd), new(cells.Options), cmd.Flags()
+	loop, o, flags := addRunFlags(cmd, set), new(cells.Options), cmd.Flags()
 	flags.StringVar(&o.URL, "nats", "", "use the NATS server at `URL`, or a cluster's URLs with commas between")
 	flags.StringVar(&o.Serve, "serve", "", "start a NATS server at `ADDR`, which is on loopback unless there is a token")
 	tokenFile := addNATSTokenFlag(cmd)

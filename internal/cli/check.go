@@ -14,12 +14,13 @@ import (
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
 	"hilctl/hw"
+	"hilctl/internal/policies"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
 )
 
-func newCheckCommand() *cobra.Command {
+func newCheckCommand(set policies.Set) *cobra.Command {
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "check FILE",
 		Short: "Validate a testbed, its bus time and its promises, without transmitting",
@@ -34,7 +35,10 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 		if err != nil {
 			return err
 		}
-		_, badPolicy := policy.New(t.Policy, t.Problem, policy.Options{Slots: flags.slots, Settings: t.Settings})
+		if err := t.CheckPolicy(set.Names()); err != nil {
+			return err
+		}
+		_, badPolicy := set.New(t.Policy, t.Problem, policy.Options{Slots: flags.slots, Settings: t.Settings})
 		links, badTrace := t.Simulation(t.Simulated())
 		doubts, badWire := checkWires(t)
 		if err := cmp.Or(badPolicy, badTrace, badWire); err != nil {

@@ -16,12 +16,13 @@ import (
 	"hilctl/hw"
 	"hilctl/internal/cells"
 	"hilctl/internal/outfile"
+	"hilctl/internal/policies"
 )
 
 // The exit statuses, beside 0.
 const (
 	statusFailed   = 1
-	statusBadInput = 2
+	StatusBadInput = 2
 	statusNotKept  = 3
 )
 
@@ -48,7 +49,7 @@ func notKept(err error) error {
 }
 
 // Execute runs the command line, and returns the exit status.
-func Execute() int {
+func Execute(set policies.Set) int {
 	// Go ends a panic, and the signal of systemd's watchdog, with the status that here means bad input.
 	// This makes it die by SIGABRT instead, so that the service is started again.
 	debug.SetTraceback("crash")
@@ -57,7 +58,7 @@ func Execute() int {
 	// A second signal kills at once. The radios then fall silent by themselves.
 	context.AfterFunc(ctx, stop)
 
-	err := newRootCommand().ExecuteContext(ctx)
+	err := newRootCommand(set).ExecuteContext(ctx)
 	if err == nil {
 		return 0
 	}
@@ -73,7 +74,7 @@ func statusOf(err error) int {
 	if slices.ContainsFunc(passingTroubles, func(trouble error) bool { return errors.Is(err, trouble) }) {
 		return statusFailed
 	}
-	return statusBadInput
+	return StatusBadInput
 }
 
 // passingTroubles are those of the machine and its radios, which the same command may not meet a moment later.
@@ -83,7 +84,7 @@ var passingTroubles = []error{
 	syscall.ENOMEM, syscall.ENOBUFS, syscall.EMFILE, syscall.ENFILE,
 }
 
-func newRootCommand() *cobra.Command {
+func newRootCommand(set policies.Set) *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "hilctl",
@@ -100,10 +101,10 @@ Start with "hilctl demo". Then "hilctl init" writes a testbed of your own.`,
 		return fmt.Errorf("%w: see %s --help", err, cmd.CommandPath())
 	})
 	root.PersistentFlags().BoolP("quiet", "q", false, "log only warnings and errors, and show no progress")
-	addGroup(root, "Run", newDemoCommand(), newInitCommand(), newCheckCommand(), newSimCommand(), newRunCommand(), newStatusCommand(), newCellsCommand())
-	addGroup(root, "Radios", newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand())
-	addGroup(root, "Study", newOptimumCommand(), newCompareCommand(), newConvergeCommand(), newTraceCommand())
-	addGroup(root, "Records", newReportCommand(), newExportCommand(), newReplayCommand())
+	addGroup(root, "Run", newDemoCommand(set), newInitCommand(), newCheckCommand(set), newSimCommand(set), newRunCommand(set), newStatusCommand(), newCellsCommand(set))
+	addGroup(root, "Radios", newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand(set))
+	addGroup(root, "Study", newOptimumCommand(), newCompareCommand(set), newConvergeCommand(), newTraceCommand())
+	addGroup(root, "Records", newReportCommand(), newExportCommand(), newReplayCommand(set))
 	root.AddCommand(newVersionCommand(), newManualCommand())
 	return root
 }

@@ -10,22 +10,22 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hilctl/control/policy"
+	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 	"hilctl/internal/tools/compare"
 )
 
-func newCompareCommand() *cobra.Command {
+func newCompareCommand(set policies.Set) *cobra.Command {
 	cmd := takesTestbed(&cobra.Command{
 		Use:     "compare FILE",
 		Short:   "Run policies side by side on the same channel, beside the optimum",
 		Example: "  hilctl compare testbed.yaml --plot compare.svg --csv compare.csv",
 	})
-	var o compare.Options
+	o := compare.Options{Offered: set}
 	seeds, csv, plot := int64(5), "", ""
 	addSampleFlags(cmd, &o.Slots, &o.Seed, "run `N` slots for each policy and seed")
 	addFlag(cmd, &seeds, "seeds", "draw `N` channels, from --seed on", wholeNumber(1, 1000))
-	cmd.Flags().StringSliceVar(&o.Policies, "policies", compare.DefaultPolicies, "compare the policies `A,B`")
+	cmd.Flags().StringSliceVar(&o.Policies, "policies", slices.Concat(compare.DefaultPolicies, set.Own()), "compare the policies `A,B`")
 	cmd.Flags().StringVar(&csv, "csv", "", "write the table to `FILE`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw the table in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
@@ -35,10 +35,10 @@ func newCompareCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if i := slices.IndexFunc(o.Policies, func(name string) bool { return !slices.Contains(policy.Names(), name) }); i >= 0 || len(o.Policies) == 0 {
-			return fmt.Errorf("--policies %s is no list of policies: choose from %s", strings.Join(o.Policies, ","), strings.Join(policy.Names(), ", "))
+		if i := slices.IndexFunc(o.Policies, func(name string) bool { return set.Find(name) == "" }); i >= 0 || len(o.Policies) == 0 {
+			return fmt.Errorf("--policies %s is no list of policies: choose from %s", strings.Join(o.Policies, ","), strings.Join(set.Names(), ", "))
 		}
-		o.Policies = distinct(o.Policies)
+		o.Policies = distinct(set, o.Policies)
 		_, err = t.Simulation(true)
 		claims.Inputs = t.Inputs()
 		if err := errors.Join(err, claims.Claim(csv, compare.CSVKind), claimPlot(claims, plot)); err != nil {
@@ -64,10 +64,10 @@ func newCompareCommand() *cobra.Command {
 	return cmd
 }
 
-func distinct(names []string) (kept []string) {
+func distinct(set policies.Set, names []string) (kept []string) {
 	for _, name := range names {
-		if !slices.Contains(kept, name) {
-			kept = append(kept, name)
+		if known := set.Find(name); !slices.Contains(kept, known) {
+			kept = append(kept, known)
 		}
 	}
 	return kept

@@ -9,13 +9,14 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/emulate"
+	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 )
 
 //go:embed demo.yaml
 var demoTestbed []byte
 
-func newDemoCommand() *cobra.Command {
+func newDemoCommand(set policies.Set) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "demo",
 		Short:   "Drive four emulated packet radios through serial ports for ten seconds",
@@ -23,7 +24,7 @@ func newDemoCommand() *cobra.Command {
 		Example: "  hilctl demo --listen 8080",
 		Args:    cobra.NoArgs,
 	}
-	flags := addLoopFlags(cmd, 2000)
+	flags := addLoopFlags(cmd, set, 2000)
 	flags.logInterval = 2 * time.Second
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if flags.page.Address != "" && !cmd.Flags().Changed("slots") {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hilctl/control/policy"
+	"hilctl/internal/policies"
 	"hilctl/phy"
 )
 
@@ -72,10 +72,11 @@ func addSeedFlag(cmd *cobra.Command, seed *uint64) {
 
 func addChoiceFlag(cmd *cobra.Command, value *string, name, usage string, choices []string) {
 	addFlag(cmd, value, name, usage+": "+strings.Join(choices, ", "), func(text string) (string, error) {
-		if text = strings.ToLower(text); !slices.Contains(choices, text) {
+		i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, text) })
+		if i < 0 {
 			return "", fmt.Errorf("give one of %s", strings.Join(choices, ", "))
 		}
-		return text, nil
+		return choices[i], nil
 	})
 	// This fails only for a flag that does not exist.
 	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
@@ -95,7 +96,7 @@ func addPairsFlag(cmd *cobra.Command, name, usage, example string) map[string]st
 	return pairs
 }
 
-func addPolicyFlags(cmd *cobra.Command, name *string, usage string) (settings map[string]string) {
-	addChoiceFlag(cmd, name, "policy", usage, policy.Names())
+func addPolicyFlags(cmd *cobra.Command, set policies.Set, name *string, usage string) (settings map[string]string) {
+	addChoiceFlag(cmd, name, "policy", usage, set.Names())
 	return addPairsFlag(cmd, "set", "set a policy's parameter, as `KEY=VALUE`", "v=100")
 }

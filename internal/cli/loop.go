@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run"
 	"hilctl/internal/testbed"
@@ -33,11 +34,12 @@ type loopFlags struct {
 	reloads bool
 }
 
-func addLoopFlags(cmd *cobra.Command, slots int64) *loopFlags {
+func addLoopFlags(cmd *cobra.Command, set policies.Set, slots int64) *loopFlags {
 	f := &loopFlags{logInterval: time.Minute}
+	f.Policies = set
 	addSlotsFlag(cmd, &f.Slots, slots, "stop after `N` slots")
 	addSeedFlag(cmd, &f.Seed)
-	f.Settings = addPolicyFlags(cmd, &f.Policy, "use policy `NAME` in place of the testbed's")
+	f.Settings = addPolicyFlags(cmd, set, &f.Policy, "use policy `NAME` in place of the testbed's")
 	flags := cmd.Flags()
 	flags.StringVar(&f.GrantLog, "log", "", "write a CSV row for each grant to `FILE`")
 	flags.StringVar(&f.Record.Path, "record", "", "record the run in `FILE`, or if that is a folder, in a new file there")

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
 )
@@ -12,7 +13,7 @@ import (
 // defaultSlots is long enough for the averages to settle, and takes a moment to simulate.
 const defaultSlots = 40_000
 
-func newSimCommand() *cobra.Command {
+func newSimCommand(set policies.Set) *cobra.Command {
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "sim FILE",
 		Short: "Run a testbed in virtual time, on simulated radios",
@@ -20,7 +21,7 @@ func newSimCommand() *cobra.Command {
 The same file and seed always give the same grants.`,
 		Example: "  hilctl sim testbed.yaml --slots 100000 --json",
 	})
-	flags := addLoopFlags(cmd, defaultSlots)
+	flags := addLoopFlags(cmd, set, defaultSlots)
 	flags.Virtual, flags.reloads = true, true
 	faults := addFaultsFlag(cmd, "the run")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

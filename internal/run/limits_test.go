@@ -16,6 +16,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/policy"
 	"hilctl/internal/emulate"
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -209,7 +210,7 @@ func TestARecordWithNoSNRIsNotTakenForADeadChannel(t *testing.T) {
 	defer second.Close()
 	_, _, _, err := replay.Sample(first, 1000, 1)
 	testkit.Mentions(t, err, `link "b" gave no SNR`)
-	_, err = replay.WhatIf(t.Context(), second, "round-robin", policy.Options{})
+	_, err = replay.WhatIf(t.Context(), second, policies.Set{}, "round-robin", policy.Options{})
 	testkit.Mentions(t, err, `link "b" gave no SNR`)
 }
 

@@ -15,6 +15,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/policy"
 	"hilctl/internal/emulate"
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -26,7 +27,7 @@ import (
 func replayed(t *testing.T, path string) *replay.Result {
 	from := testkit.Must(record.Open(path))
 	defer from.Close()
-	return testkit.Must(replay.Check(t.Context(), from))
+	return testkit.Must(replay.Check(t.Context(), from, policies.Set{}))
 }
 
 func recorded(t *testing.T, o Options) Options {

@@ -16,6 +16,7 @@ import (
 	"hilctl/hw"
 	"hilctl/internal/cells"
 	"hilctl/internal/outfile"
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run/repeats"
 	"hilctl/internal/show/result"
@@ -34,6 +35,8 @@ type Options struct {
 	Policy   string
 	Settings map[string]string
 	Custom   control.Policy
+	// Policies are those that may be named.
+	Policies policies.Set
 	// Faults come on top of the testbed's, and OnAir sees what radios with faults send. Both are for virtual time.
 	Faults []sim.Fault
 	OnAir  func(sim.Transmission)
@@ -120,8 +123,13 @@ func Prepare(ctx context.Context, t *testbed.Testbed, o Options) (*Runner, error
 
 func (r *Runner) choosePolicy() (err error) {
 	settings := map[string]string{}
-	if r.options.Policy == "" || r.options.Policy == r.testbed.Policy {
-		r.options.Policy = r.testbed.Policy
+	if r.options.Policy == "" && r.options.Custom == nil {
+		if err := r.testbed.CheckPolicy(r.options.Policies.Names()); err != nil {
+			return err
+		}
+	}
+	if own := r.options.Policies.Find(r.testbed.Policy); r.options.Policy == "" || r.options.Policy == own {
+		r.options.Policy = own
 		maps.Copy(settings, r.testbed.Settings)
 	}
 	maps.Copy(settings, r.options.Settings)
@@ -132,7 +140,7 @@ func (r *Runner) choosePolicy() (err error) {
 }
 
 func (r *Runner) newPolicy(p *control.Problem) (control.Policy, error) {
-	return policy.New(r.options.Policy, p, policy.Options{Slots: r.options.Slots, Seed: r.options.Seed, Settings: r.options.Settings})
+	return r.options.Policies.New(r.options.Policy, p, policy.Options{Slots: r.options.Slots, Seed: r.options.Seed, Settings: r.options.Settings})
 }
 
 func (r *Runner) makeLoop() (err error) {

@@ -26,6 +26,7 @@ type Testbed struct {
 	Problem *control.Problem
 	// Budget is as in control.Config.
 	Budget time.Duration
+	// Policy may be one that only another program has. CheckPolicy tells.
 	Policy string
 	// Settings holds the parameters of the file's policy.
 	Settings map[string]string
@@ -129,7 +130,11 @@ func (t *Testbed) readTiming(file field) {
 func (t *Testbed) readPolicy(file field) {
 	t.Policy, t.Settings = policy.Default, map[string]string{}
 	if name := file.key("policy"); name.present() {
-		t.Policy = name.choice(policy.Names()...)
+		t.Policy = name.text()
+	}
+	builtIn := slices.Contains(policy.Names(), strings.ToLower(t.Policy))
+	if builtIn {
+		t.Policy = strings.ToLower(t.Policy)
 	}
 	settings := file.key("settings")
 	if settings.present() && !settings.is(mapping) {
@@ -138,11 +143,19 @@ func (t *Testbed) readPolicy(file field) {
 		for _, p := range settings.node.pairs {
 			setting := settings.child(p)
 			t.Settings[p.key] = setting.text()
-			if err := policy.CheckSetting(t.Policy, p.key, t.Settings[p.key]); err != nil {
+			if err := policy.CheckSetting(t.Policy, p.key, t.Settings[p.key]); builtIn && err != nil {
 				setting.fail("%v", err)
 			}
 		}
 	}
+}
+
+// CheckPolicy refuses a file whose policy is none of those that the program has.
+func (t *Testbed) CheckPolicy(names []string) error {
+	name := t.root.key("policy")
+	name.mistakes = &mistakes{file: t.Path}
+	name.choice(names...)
+	return name.mistakes.err()
 }
 
 func (t *Testbed) readPowers(powers field) {

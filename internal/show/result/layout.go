@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,7 +27,7 @@ func LinkTable(links []Link) string {
 		header = append(header, "LOSS", "LONGEST GAP")
 	}
 	if slices.ContainsFunc(links, func(l Link) bool { return l.Reports != nil }) {
-		header = append(header, "ERROR OF REPORTS")
+		header = append(header, "REPORTED SNR IS OFF BY")
 	}
 	t := NewTable(header...)
 	for _, link := range links {
@@ -156,6 +157,14 @@ func (r *Run) warningTable() string {
 	return tableOf(repeated[:min(len(repeated), shown)], []any{"TIMES", "WARNING"}, func(w Warning) []any { return []any{w.Count, w.Text} })
 }
 
+func (o Oracle) String() string {
+	if o.ExactShare == 1 {
+		return "every slot's search finished in time"
+	}
+	// Rounding down keeps a rare miss from reading as none.
+	return fmt.Sprintf("%.1f%% of the slots' searches finished in time, and stopping the others cost at most %.2f%% of a slot's worth on average", math.Floor(1000*o.ExactShare)/10, 100*o.MeanGap)
+}
+
 func (r *Run) totals() string {
 	t := NewTable("Slots", fmt.Sprintf("%d of %v, %d missed", r.Slots, r.Slot(), r.Timing.MissedSlots))
 	if r.Paused {
@@ -170,7 +179,7 @@ func (r *Run) totals() string {
 		t.Add("Hard limits", fmt.Sprintf("%d of the policy's grants were cut down or withheld", r.Grants.Cut))
 	}
 	if r.Oracle.Slots > 0 {
-		t.Add("Oracle", fmt.Sprintf("%.1f%% of slots solved exactly, mean gap %.2f%%", 100*r.Oracle.ExactShare, 100*r.Oracle.MeanGap))
+		t.Add("Decisions", r.Oracle.String())
 	}
 	t.Add("Score", fmt.Sprintf("%s with policy %s", formatScore(r.ScoreUnit, float64(r.Score)), r.Policy))
 	if r.Fairness.Known() && len(r.Links) > 1 {

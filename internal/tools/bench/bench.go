@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/hw"
+	"hilctl/internal/policies"
 	"hilctl/internal/run"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -49,17 +50,17 @@ func lengths() (all []time.Duration) {
 
 // Run tries each length for the given time. From the testbed's own it goes down
 // while they hold, or up until one does. Real radios are polled, and get no grants.
-func Run(ctx context.Context, t *testbed.Testbed, each time.Duration, log *zap.Logger) (*Result, error) {
+func Run(ctx context.Context, t *testbed.Testbed, set policies.Set, each time.Duration, log *zap.Logger) (*Result, error) {
 	r, all, at := &Result{Radios: len(hw.Group(t.Radios))}, lengths(), 0
 	for at < len(all)-1 && all[at] < t.Problem.Slot {
 		at++
 	}
 	for step := 0; at >= 0 && at < len(all) && ctx.Err() == nil; at += step {
 		log.Info("trying", zap.Duration("slot", all[at]))
-		trial, err := try(ctx, t, all[at], each, log)
+		trial, err := try(ctx, t, set, all[at], each, log)
 		// A stall of the machine's can spoil one trial, so a near miss gets another.
 		if err == nil && !trial.Holds && trial.Refused == "" && trial.Lost < 5*mostLost {
-			trial, err = try(ctx, t, all[at], each, log)
+			trial, err = try(ctx, t, set, all[at], each, log)
 		}
 		if err != nil || ctx.Err() != nil {
 			return r, err
@@ -87,7 +88,7 @@ func (t Trial) refusedFor(err error) Trial {
 	return t
 }
 
-func try(ctx context.Context, t *testbed.Testbed, slot, length time.Duration, log *zap.Logger) (Trial, error) {
+func try(ctx context.Context, t *testbed.Testbed, set policies.Set, slot, length time.Duration, log *zap.Logger) (Trial, error) {
 	const fewestSlots = 20
 	trial := Trial{SlotUS: float64(slot.Microseconds())}
 	t, refusal := t.WithSlot(slot)
@@ -95,7 +96,7 @@ func try(ctx context.Context, t *testbed.Testbed, slot, length time.Duration, lo
 		return trial.refusedFor(refusal), nil
 	}
 	t.Cell = nil // the neighbours play no part
-	r, err := run.Prepare(ctx, t, run.Options{Slots: max(int64(length/slot), fewestSlots), Seed: 1, Mute: true, Log: log.WithOptions(zap.IncreaseLevel(zap.ErrorLevel))})
+	r, err := run.Prepare(ctx, t, run.Options{Slots: max(int64(length/slot), fewestSlots), Seed: 1, Policies: set, Mute: true, Log: log.WithOptions(zap.IncreaseLevel(zap.ErrorLevel))})
 	if errors.Is(err, hw.ErrTooSlow) {
 		return trial.refusedFor(err), nil
 	} else if err != nil {
@@ -114,7 +115,7 @@ func try(ctx context.Context, t *testbed.Testbed, slot, length time.Duration, lo
 
 func (r *Result) String() string {
 	micros := func(us float64) time.Duration { return time.Duration(us) * time.Microsecond }
-	t := result.NewTable("SLOT", "HOLDS", "LOST", "P99 WAKE-UP", "P99 POLL", "P99 DECISION", "SOLVED EXACTLY")
+	t := result.NewTable("SLOT", "HOLDS", "LOST", "P99 WAKE-UP", "P99 POLL", "P99 DECISION", "SEARCHES FINISHED")
 	for _, trial := range r.Trials {
 		if times := trial.Timing; trial.Refused == "" {
 			t.Add(micros(trial.SlotUS), map[bool]string{true: "yes", false: "no"}[trial.Holds], fmt.Sprintf("%.2f%%", 100*trial.Lost),

@@ -5,9 +5,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"runtime"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/stat"
@@ -16,6 +18,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
+	"hilctl/internal/policies"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/phy"
@@ -27,7 +30,9 @@ var DefaultPolicies = []string{policy.Default, "pdfw-paper", "round-robin", "max
 
 // Options says what to compare.
 type Options struct {
+	// Policies are among those Offered.
 	Policies []string
+	Offered  policies.Set
 	Slots    int64
 	// Seeds is how many channels are drawn, from Seed on.
 	Seeds int
@@ -169,7 +174,7 @@ func Run(ctx context.Context, t *testbed.Testbed, o Options) (*Result, error) {
 // enter sets a policy up, and runs it on every seed. One of fixed power is also run with no regard for caps.
 func (c *comparison) enter(name string, e, unbudgeted *entry) error {
 	e.name = name
-	if name == c.testbed.Policy {
+	if strings.EqualFold(name, c.testbed.Policy) {
 		e.settings = c.testbed.Settings
 	}
 	if hasFixedPower(name) {
@@ -220,7 +225,7 @@ func (c *comparison) runSeeds(e *entry, done func()) error {
 
 func (c *comparison) run(name string, settings map[string]string, seed uint64) (outcome, error) {
 	p := c.testbed.Problem
-	a, err := policy.New(name, p, policy.Options{Slots: c.Slots, Seed: seed, Settings: settings})
+	a, err := c.Offered.New(name, p, policy.Options{Slots: c.Slots, Seed: seed, Settings: settings})
 	if err != nil {
 		return outcome{}, err
 	}
@@ -233,6 +238,9 @@ func (c *comparison) run(name string, settings map[string]string, seed uint64) (
 		return outcome{}, err
 	}
 	summary, err := loop.Run(c.ctx)
+	if err != nil {
+		err = fmt.Errorf("policy %s, seed %d: %w", name, seed, err)
+	}
 	return outcome{summary, worstDelay(p, radios, c.Slots)}, errors.Join(err, c.ctx.Err())
 }
 

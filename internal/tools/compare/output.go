@@ -56,7 +56,7 @@ func (r *Result) String() string {
 	}
 	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals. The delay and the gap are the worst link's.\n"+
 		"A policy of fixed power has a token bucket for each cap, and for each link the power that served it best on the first seed.", r.Seeds, r.Slots)
-	return t.String() + "\n" + strings.Join(append([]string{method}, r.Notes...), "\n") + "\n"
+	return result.Paragraphs(t.String(), strings.Join(append([]string{method}, r.Notes...), "\n"))
 }
 
 const (

@@ -13,6 +13,7 @@ import (
 
 	wire "hilctl/firmware_iface"
 	"hilctl/hw"
+	"hilctl/internal/show/result"
 )
 
 // Listing is the ports of this machine.
@@ -39,11 +40,14 @@ func List(machine fs.FS, addresses []string) Listing {
 
 func (l Listing) String() string {
 	if len(l.Ports) == 0 {
-		return "This machine shows no USB serial port, Pi UART or SPI device. Any other address can still be probed:\n  hilctl probe udp://127.0.0.1:5600\n"
+		return "This machine shows no USB serial port, Pi UART or SPI device.\nAny other address can still be probed:\n  hilctl probe udp://127.0.0.1:5600\n"
 	}
 	var out strings.Builder
 	for _, port := range l.Ports {
-		out.WriteString(strings.Join(append([]string{port.Address}, port.Troubles...), "\n  ") + "\n")
+		out.WriteString(port.Address + "\n")
+		for _, trouble := range port.Troubles {
+			out.WriteString(result.NewTable("", trouble).String())
+		}
 	}
 	return out.String()
 }

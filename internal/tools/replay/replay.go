@@ -10,6 +10,7 @@ import (
 
 	"hilctl/control"
 	"hilctl/control/policy"
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run/state"
 	"hilctl/internal/show/result"
@@ -62,8 +63,8 @@ func (r *Result) finish(from *record.Reader) *Result {
 
 func (r *Result) String() string {
 	if r.WhatIf != nil {
-		return fmt.Sprintf("%v\nThe recorded run scored %s. %d of %d slots were decided otherwise.\n",
-			r.WhatIf, result.Score(r.problem, float64(*r.RecordedScore)), r.Mismatches, r.Slots)
+		return result.Paragraphs(r.WhatIf.String(), fmt.Sprintf("The recorded run scored %s. %d of %d slots were decided otherwise.",
+			result.Score(r.problem, float64(*r.RecordedScore)), r.Mismatches, r.Slots))
 	}
 	t := result.NewTable("Recorded by", "hilctl "+r.Build)
 	t.Add("Slots", r.Slots)
@@ -81,12 +82,13 @@ func (r *Result) String() string {
 type follower struct {
 	loop    *control.Loop
 	testbed *testbed.Testbed
+	set     policies.Set
 	name    string
 	options policy.Options
 }
 
 func (f *follower) start(t *testbed.Testbed, radios control.Radios, onTurn func(*control.Turn)) error {
-	a, err := policy.New(f.name, t.Problem, f.options)
+	a, err := f.set.New(f.name, t.Problem, f.options)
 	if err == nil {
 		f.testbed = t
 		f.loop, err = control.NewLoop(control.Config{Problem: t.Problem, Policy: a, Radios: radios, Budget: t.Budget, OnTurn: onTurn})
@@ -101,7 +103,7 @@ func (f *follower) follow(e *record.Entry, now *testbed.Testbed) error {
 	case record.KindLimit:
 		f.loop.SetLimit(e.Promise, e.Limit)
 	case record.KindTestbed:
-		a, err := policy.New(f.name, now.Problem, f.options)
+		a, err := f.set.New(f.name, now.Problem, f.options)
 		if err != nil {
 			return err
 		}
@@ -116,9 +118,9 @@ func (f *follower) follow(e *record.Entry, now *testbed.Testbed) error {
 }
 
 // Check decides every slot again from its recorded reports and budget.
-func Check(ctx context.Context, from *record.Reader) (*Result, error) {
+func Check(ctx context.Context, from *record.Reader, set policies.Set) (*Result, error) {
 	h, r := from.Header, &Result{Examples: []string{}}
-	f := follower{name: h.Policy, options: policy.Options{Slots: h.Slots, Seed: h.Seed, Settings: h.Settings}}
+	f := follower{set: set, name: h.Policy, options: policy.Options{Slots: h.Slots, Seed: h.Seed, Settings: h.Settings}}
 	err := from.Each(func(e *record.Entry) error {
 		switch {
 		case e.Kind == record.KindGap:

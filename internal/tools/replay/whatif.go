@@ -12,6 +12,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
+	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/show/result"
 	"hilctl/phy"
@@ -88,7 +89,7 @@ func flatten(snr []phy.DB, t *control.Turn) []phy.DB {
 
 // WhatIf runs a policy on the recorded channel. The record cannot say what
 // other grants would have met, so it takes the reports as exact, and every link to have data.
-func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Options) (*Result, error) {
+func WhatIf(ctx context.Context, from *record.Reader, set policies.Set, name string, o policy.Options) (*Result, error) {
 	p, r := from.Testbed.Problem, &Result{Examples: []string{}}
 	snr, links := make([]phy.DB, len(p.Links)*p.Channels()), make([]sim.Link, len(p.Links))
 	for i := range snr {
@@ -100,7 +101,7 @@ func WhatIf(ctx context.Context, from *record.Reader, name string, o policy.Opti
 	}
 	var recorded *control.Turn
 	blind := newBlindness(p)
-	f, rates := follower{name: name, options: o}, make([]phy.BitRate, len(p.Links))
+	f, rates := follower{set: set, name: name, options: o}, make([]phy.BitRate, len(p.Links))
 	err = f.start(from.Testbed, radios, func(t *control.Turn) {
 		if t.Kind != control.Closing {
 			r.compare(p, recorded, t.Grants)
