@@ -6,12 +6,9 @@ package converge
 import (
 	"context"
 	"errors"
-	"math"
 	"runtime"
 	"slices"
 	"sync"
-
-	"gonum.org/v1/gonum/stat"
 
 	"hilctl/control"
 	"hilctl/control/optimum"
@@ -43,19 +40,6 @@ func (s Series) Holds() bool {
 		}
 	}
 	return true
-}
-
-// Slopes fits the sizes of the measurements, and the bounds, to powers of the horizon.
-func (s Series) Slopes() (measured, bound float64) {
-	fit := func(values []float64) float64 {
-		var x, y []float64
-		for i, value := range values {
-			x, y = append(x, math.Log(float64(s.Horizons[i]))), append(y, math.Log(max(math.Abs(value), 1e-12)))
-		}
-		_, slope := stat.LinearRegression(x, y, nil, false)
-		return slope
-	}
-	return fit(s.Measured), fit(s.Bound)
 }
 
 // Options says how much to measure.

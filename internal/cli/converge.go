@@ -19,7 +19,8 @@ func newConvergeCommand() *cobra.Command {
 		Short: "Measure the paper's algorithm against its theorems",
 		Long: `Run the paper's policies for several horizons T, and set each measured quantity
 beside its bound, with the constants worked out for this testbed. Slots are drawn
-independently from its channel, as the paper assumes.`,
+independently from its channel, as the paper assumes. The plot has the main
+theorems, after any bound that is broken. The table and the JSON have them all.`,
 		Example: "  hilctl converge testbed.yaml --plot converge.svg",
 	})
 	var o converge.Options
@@ -28,7 +29,7 @@ independently from its channel, as the paper assumes.`,
 	addSeedFlag(cmd, &flags.seed)
 	addFlag(cmd, &seeds, "seeds", "take each mean over `N` runs", wholeNumber(1, 100_000))
 	cmd.Flags().Int64SliceVar(&o.Horizons, "horizons", []int64{100, 300, 1000, 3000, 10000}, "try the horizons `T1,T2`")
-	cmd.Flags().StringVar(&plot, "plot", "", "draw every bound in `FILE`: .svg, .png or .pdf")
+	cmd.Flags().StringVar(&plot, "plot", "", "draw the main bounds in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
 	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
