@@ -20,8 +20,6 @@ const (
 	titleHeight, axisHeight = titleSize + 2*gap, 40
 	// pngDPI keeps small letters sharp on a dense screen.
 	pngDPI = 144
-	// The faces that follow ours in an SVG have the same widths, but for the last.
-	svgFace, svgFaces = `"font-family:Liberation Sans;`, `"font-family:Liberation Sans,Arial,Helvetica,sans-serif;`
 )
 
 // Render lays charts out in so many columns, each of the given size in points, as "svg", "png" or "pdf".
@@ -42,7 +40,7 @@ func Render(format string, columns int, width, height float64, charts ...*Chart)
 	var out bytes.Buffer
 	_, err = canvas.WriteTo(&out)
 	if format == "svg" {
-		return bytes.ReplaceAll(out.Bytes(), []byte(svgFace), []byte(svgFaces)), err
+		return portable(out.Bytes()), err
 	}
 	return out.Bytes(), err
 }

@@ -17,7 +17,7 @@ const (
 	markerRadius                    = 2.5
 	// gap keeps any two parts of a panel apart.
 	gap = 6
-	// widerFace leaves room for an SVG's viewer that lacks the face, and takes one as wide as DejaVu Sans.
+	// widerFace leaves room for an SVG's viewer that takes a face as wide as DejaVu Sans, and ignores textLength.
 	widerFace = 1.18
 )
 
