@@ -48,16 +48,27 @@ func CertificateOf(p *control.Problem, c optimum.Certificate) *Certificate {
 	return r
 }
 
+// Lines returns the claim, or why there is none, and then what qualifies it.
+func (c *Certificate) Lines() []string {
+	if c.WhyNot != "" {
+		return []string{"none: " + c.WhyNot}
+	}
+	lines := []string{
+		// Rounding down keeps it true.
+		fmt.Sprintf("at least %.1f%% of the best possible, over slots %d to %d", math.Floor(1000*float64(1-c.Gap))/10, c.FirstSlot, c.LastSlot),
+		"the best knows every SNR beforehand, and lets a link wait for any time",
+	}
+	for _, what := range c.LeavesOut {
+		lines = append(lines, "it leaves out "+what)
+	}
+	return lines
+}
+
 // addTo gives a table its rows.
 func (c *Certificate) addTo(t *Table) {
-	if c.WhyNot != "" {
-		t.Add("Certificate", "none: "+c.WhyNot)
-		return
-	}
-	// Rounding down keeps it true.
-	t.Add("Certificate", fmt.Sprintf("at least %.1f%% of the best possible, over slots %d to %d", math.Floor(1000*float64(1-c.Gap))/10, c.FirstSlot, c.LastSlot))
-	t.Add("", "the best knows every SNR beforehand, and lets a link wait for any time")
-	for _, what := range c.LeavesOut {
-		t.Add("", "it leaves out "+what)
+	heading := "Certificate"
+	for _, line := range c.Lines() {
+		t.Add(heading, line)
+		heading = ""
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"html/template"
+	"strings"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -23,10 +24,14 @@ import (
 //go:embed report.html
 var layout string
 
+// A figure's size in points keeps its letters readable when a phone shrinks it.
+const figureWidth, figureHeight = 400, 230
+
 type page struct {
 	Name, Testbed   string
 	Facts           [][2]string
 	Caveats         []string
+	Certificate     []string
 	Links, Promises [][]string
 	Sections        []section
 	Events          [][]string
@@ -51,14 +56,21 @@ func Build(ctx context.Context, from *record.Reader, name string) ([]byte, error
 	if err != nil {
 		return nil, err
 	}
-	if err := from.Each(func(e *record.Entry) error { return errors.Join(t.take(e), v.take(e, from.Testbed), ctx.Err()) }); err != nil {
+	c := certification{from: from}
+	err = from.Each(func(e *record.Entry) error {
+		c.take(e)
+		return errors.Join(t.take(e), v.take(e, from.Testbed), ctx.Err())
+	})
+	if err != nil {
 		return nil, err
 	}
-	if t.settle(); floats.Sum(t.slots.values) == 0 {
+	t.settle()
+	if floats.Sum(t.slots.values) == 0 {
 		return nil, fmt.Errorf("%s holds no slots: there is nothing to report", name)
 	}
 	p := page{Name: name, Testbed: string(t.testbed.Text()), Caveats: from.Caveats(), MoreEvents: t.moreEvents}
 	t.fillTables(&p, v)
+	p.Certificate = c.certificate(new(v.loop.Summary())).Lines()
 	if len(t.totals) > mostLinks || len(t.promises) > mostPromises {
 		p.Caveats = append(p.Caveats, fmt.Sprintf("the plots show the first %d links and %d promises: hilctl export has them all", mostLinks, mostPromises))
 	}
@@ -70,15 +82,19 @@ func Build(ctx context.Context, from *record.Reader, name string) ([]byte, error
 	if err != nil {
 		return nil, err
 	}
+	// The page ends each caveat with a full stop, which some come with.
+	for i, caveat := range p.Caveats {
+		p.Caveats[i] = strings.TrimSuffix(caveat, ".")
+	}
 	var out bytes.Buffer
-	err = template.Must(template.New("report").Parse(layout)).Execute(&out, p)
+	err = template.Must(template.New("report").Funcs(template.FuncMap{"whole": wholeWords}).Parse(layout)).Execute(&out, p)
 	return out.Bytes(), err
 }
 
 func (p *page) add(title, note string, charts []*plots.Chart) error {
 	s := section{Title: title, Note: note}
 	for i, c := range charts {
-		svg, err := plots.Render("svg", 1, 440, 230, c)
+		svg, err := plots.Render("svg", 1, figureWidth, figureHeight, c)
 		if err != nil {
 			return err
 		}

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"hilctl/control"
+	"hilctl/control/policy"
 	"hilctl/internal/record"
+	"hilctl/internal/run/state"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 )
@@ -13,6 +15,7 @@ import (
 // verdicts passes a record's turns through the loop's own accounts, so that a report judges as the run did.
 type verdicts struct {
 	loop    *control.Loop
+	policy  control.Policy
 	testbed *testbed.Testbed
 	// The loop's slots are the record's less skipped, which leaves out what came before it and its gaps.
 	skipped, next int64
@@ -29,7 +32,6 @@ type bystander struct{ *verdicts }
 
 func (bystander) Decide(*control.Slot, *control.Decision) {}
 func (bystander) Learn([]control.Booking)                 {}
-func (bystander) Adapt(control.Outcome)                   {}
 func (bystander) Now() time.Duration                      { return 0 }
 func (bystander) SleepUntil(time.Duration)                {}
 
@@ -37,9 +39,25 @@ func (b bystander) Standing(promise int) control.Standing {
 	return control.Standing{Suspended: promise < len(b.suspended) && b.suspended[promise]}
 }
 
+// selfAdapting stands in for a policy that does its own link adaptation.
+type selfAdapting struct{ bystander }
+
+func (selfAdapting) Adapt(control.Outcome) {}
+
+// standIn has the loop learn the errors of reports as the run's did. For a policy that
+// is not known here it does learn them, since that can only withhold a certificate.
+func (v *verdicts) standIn(h record.Header) control.Policy {
+	recorded, err := policy.New(h.Policy, v.testbed.Problem, policy.Options{Slots: h.Slots, Seed: h.Seed, Settings: h.Settings})
+	if _, adapts := recorded.(control.SelfAdapting); adapts && err == nil {
+		return selfAdapting{bystander{v}}
+	}
+	return bystander{v}
+}
+
 func newVerdicts(from *record.Reader) (v *verdicts, err error) {
 	v = &verdicts{testbed: from.Testbed, afterGap: true, turn: control.Turn{Reports: control.NewReports(from.Testbed.Problem)}}
-	config := control.Config{Problem: v.testbed.Problem, Policy: bystander{v}, Radios: control.Join()}
+	v.policy = v.standIn(from.Header)
+	config := control.Config{Problem: v.testbed.Problem, Policy: v.policy, Radios: control.Join()}
 	if !from.Header.Virtual || len(v.testbed.Faults) > 0 {
 		config.Clock = bystander{}
 	}
@@ -51,6 +69,11 @@ func (v *verdicts) take(e *record.Entry, now *testbed.Testbed) error {
 	switch e.Kind {
 	case record.KindTurn:
 		return v.takeTurn(e.Turn)
+	case record.KindCheckpoint:
+		// A run that resumed from saved state began with what it had learned of its reports.
+		if v.next == 0 && startsRun(e) {
+			v.loop.Remember(state.Recall(e.Checkpoint))
+		}
 	case record.KindGap:
 		v.afterGap = true
 	case record.KindLimit:
@@ -62,7 +85,7 @@ func (v *verdicts) take(e *record.Entry, now *testbed.Testbed) error {
 		}
 	case record.KindTestbed:
 		v.result()
-		change, err := control.NewChange(v.testbed.Problem, now.Problem, bystander{v})
+		change, err := control.NewChange(v.testbed.Problem, now.Problem, v.policy)
 		if err != nil {
 			return err
 		}
@@ -70,6 +93,11 @@ func (v *verdicts) take(e *record.Entry, now *testbed.Testbed) error {
 		v.testbed, v.suspended = now, nil
 	}
 	return nil
+}
+
+// startsRun reports whether a checkpoint was taken before the run's first slot.
+func startsRun(checkpoint *record.Entry) bool {
+	return slices.Equal(checkpoint.Checkpoint["loop.next"], []float64{0})
 }
 
 func (v *verdicts) takeTurn(recorded *control.Turn) error {
