@@ -28,6 +28,7 @@ func TestTicksAreRoundAndCoverTheData(t *testing.T) {
 		{linearTicks, -3, 8, "-4 -2 0 2 4 6 8"},
 		{linearTicks, 5, 5, "4.4 4.6 4.8 5 5.2 5.4 5.6"},
 		{linearTicks, 0, 0, "0 0.2 0.4 0.6 0.8 1"},
+		{linearTicks, 0, math.SmallestNonzeroFloat64, "0 0.2 0.4 0.6 0.8 1"},
 		{linearTicks, 0, 2.5e-7, "0 5e-08 1e-07 1.5e-07 2e-07 2.5e-07"},
 		{linearTicks, math.Inf(1), math.Inf(-1), "0 0.2 0.4 0.6 0.8 1"},
 		{logTicks, 100, 3000, "100 200 500 1000 2000 5000"},

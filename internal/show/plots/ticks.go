@@ -14,6 +14,8 @@ const (
 	hair = 1e-9
 	// A range under flat, as a share of its values, is drawn as a constant with flatMargin around it.
 	flat, flatMargin = 1e-6, 0.1
+	// A range that has decayed below vanishing is drawn as 0, since a step across it could underflow.
+	vanishing = 1e-100
 	// Numbers from leastPlain to mostPlain are written without an exponent.
 	leastPlain, mostPlain = 1e-4, 1e6
 	labelDigits           = 10
@@ -50,7 +52,7 @@ func tickAt(value float64) plot.Tick {
 
 // linearTicks covers a range with at most so many equal steps of a round size.
 func linearTicks(low, high float64, steps int) (ticks []plot.Tick) {
-	if size := max(math.Abs(low), math.Abs(high)); low > high || size == 0 {
+	if size := max(math.Abs(low), math.Abs(high)); low > high || size < vanishing {
 		low, high = 0, 1
 	} else if high-low <= flat*size {
 		low, high = low-flatMargin*size, high+flatMargin*size
