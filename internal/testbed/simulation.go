@@ -202,18 +202,23 @@ func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
 	return links, mistakes.err()
 }
 
+// Reporting is Simulation with no channels, so it reads no file. It tells how the links report.
+func (t *Testbed) Reporting(all bool) (links []sim.Link) {
+	for i, s := range t.simulation {
+		if s != nil && (all || t.Radios[i] == nil) {
+			links = append(links, s.link)
+		}
+	}
+	return links
+}
+
 // Simulated reports whether every link has a sim key.
 func (t *Testbed) Simulated() bool { return !slices.Contains(t.simulation, nil) }
 
 // HasIdealReports reports whether any link's sim measures its channel in the very slot in which it
 // is used. Without all, links that have a radio are left out.
 func (t *Testbed) HasIdealReports(all bool) bool {
-	for i, s := range t.simulation {
-		if s != nil && (all || t.Radios[i] == nil) && s.link.Reports == sim.EverySlot && s.link.ReportDelay == 0 {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(t.Reporting(all), func(l sim.Link) bool { return l.Reports == sim.EverySlot && l.ReportDelay == 0 })
 }
 
 // HasRadios reports whether any link has a radio key.

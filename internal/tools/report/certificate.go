@@ -59,10 +59,8 @@ func (c *certification) whyNot() string {
 	if c.shared {
 		return ofACell
 	}
-	// The error is of channel logs that are not here, and how a link reports does not depend on those.
-	links, _ := c.from.Testbed.Simulation(c.from.Header.Virtual)
 	switch {
-	case result.Inexact(links):
+	case result.Inexact(c.from.Testbed.Reporting(c.from.Header.Virtual)):
 		return inexact
 	case c.from.Gaps > 0:
 		return withGaps
