@@ -18,6 +18,7 @@ import (
 	"hilctl/internal/outfile"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
+	"hilctl/internal/run/history"
 	"hilctl/internal/run/repeats"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -52,7 +53,7 @@ type Options struct {
 	Files *outfile.Claims
 	// Build is the version that goes into a record.
 	Build string
-	// Watched keeps the certificate up to date for Status.
+	// Watched keeps the certificate up to date for Status, and the last minutes for History.
 	Watched bool
 	// Site, if set, is how a cell reaches its neighbours.
 	Site *cells.Options
@@ -70,6 +71,7 @@ type Runner struct {
 	recorder  *record.Recorder // nil if there is no record
 	exchange  *cells.Exchange  // nil if there are no neighbours
 	saver     *saver           // nil if there is no state
+	history   *history.History // nil if the run is not watched
 	journal   *journal
 	repeats   *repeats.Limiter
 	load      *hostLoad // nil in virtual time
@@ -116,6 +118,9 @@ func Prepare(ctx context.Context, t *testbed.Testbed, o Options) (*Runner, error
 	r.companions = append(r.companions, r.takePulse)
 	if !o.Virtual {
 		r.companions = append(r.companions, r.listenForLinks)
+	}
+	if o.Watched {
+		r.keepHistory()
 	}
 	r.startCertifying()
 	return r, nil
