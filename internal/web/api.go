@@ -1,12 +1,15 @@
 package web
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
 
+	"hilctl/internal/run/history"
 	"hilctl/internal/testbed"
 )
 
@@ -35,6 +38,22 @@ func (a api) status(w http.ResponseWriter, _ *http.Request) {
 		refuse(w, http.StatusServiceUnavailable, err)
 	} else {
 		answer(w, http.StatusOK, status)
+	}
+}
+
+func (a api) history(w http.ResponseWriter, r *http.Request) {
+	from, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("from"), "0"))
+	if err != nil {
+		refuse(w, http.StatusBadRequest, errors.New("from is the index of a link, as in /api/history?from=8"))
+		return
+	}
+	switch excerpt, err := a.run.History(from); {
+	case errors.Is(err, history.ErrNoSuchLink):
+		refuse(w, http.StatusBadRequest, err)
+	case err != nil:
+		refuse(w, http.StatusServiceUnavailable, err)
+	default:
+		answer(w, http.StatusOK, excerpt)
 	}
 }
 

@@ -12,10 +12,12 @@ import (
 )
 
 // countedRun counts the changes that reach it.
-type countedRun struct{ changes atomic.Int64 }
+type countedRun struct {
+	web.Run
+	changes atomic.Int64
+}
 
 func (*countedRun) Status() (*result.Run, error) { return new(result.Run), nil }
-func (*countedRun) Stalled() bool                { return false }
 func (r *countedRun) Edit(testbed.Edit) error    { return r.SetPaused(false) }
 
 func (r *countedRun) SetPaused(bool) error {

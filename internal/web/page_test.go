@@ -25,23 +25,31 @@ func openBrowser(t *testing.T) context.Context {
 	return ctx
 }
 
+// waitFor returns once a JavaScript condition holds.
+func waitFor(t *testing.T, browser context.Context, condition string) {
+	t.Helper()
+	const interval = 50 * time.Millisecond
+	for ; ; time.Sleep(interval) {
+		if done, err := chromedp.Run(browser, chromedp.Evaluate[bool]("Boolean("+condition+")")); done {
+			return
+		} else if browser.Err() != nil {
+			t.Fatalf("%s never held: %v", condition, err)
+		}
+	}
+}
+
+func waitForText(t *testing.T, browser context.Context, id, text string) {
+	t.Helper()
+	waitFor(t, browser, fmt.Sprintf("document.getElementById(%q).textContent.includes(%q)", id, text))
+}
+
 func TestThePageInChromium(t *testing.T) {
 	testkit.Long(t)
 	browser := openBrowser(t)
 	url, r, stop := serve(t, run.Options{}, true)
-	holds := func(condition string, args ...any) {
-		t.Helper()
-		for condition = fmt.Sprintf(condition, args...); ; time.Sleep(50 * time.Millisecond) {
-			if done, err := chromedp.Run(browser, chromedp.Evaluate[bool]("Boolean("+condition+")")); done {
-				return
-			} else if browser.Err() != nil {
-				t.Fatalf("%s never held: %v", condition, err)
-			}
-		}
-	}
 	shows := func(id, text string) {
 		t.Helper()
-		holds("document.getElementById(%q).textContent.includes(%q)", id, text)
+		waitForText(t, browser, id, text)
 	}
 	change := func(what, value string) {
 		testkit.OK(t, chromedp.Do(browser, chromedp.SetValue("#what", what), chromedp.SetValue("#value", value), chromedp.Click("#edit button")))
@@ -50,9 +58,9 @@ func TestThePageInChromium(t *testing.T) {
 	testkit.OK(t, chromedp.Do(browser, chromedp.Navigate(url+"#token="+token)))
 	shows("links", hostile)
 	shows("promises", hostile+".max_avg_power")
-	shows("rates", hostile[:10])
+	shows("rate_bps", hostile)
 	shows("totals", "at least")
-	holds(`document.querySelector("#rates polyline").points.length > 0 && location.hash === ""`)
+	waitFor(t, browser, `location.hash === ""`)
 
 	change("c.min_rate", "5")
 	shows("outcome", "unit")
@@ -63,7 +71,7 @@ func TestThePageInChromium(t *testing.T) {
 	if s := testkit.Must(r.Status()); !s.Paused || s.Links[0].Weight != 3 {
 		t.Error(s)
 	}
-	holds(`!window.hacked && !document.querySelector("img") && performance.getEntriesByType("resource").every((e) => e.name.startsWith(location.origin))`)
+	waitFor(t, browser, `!window.hacked && !document.querySelector("img") && performance.getEntriesByType("resource").every((e) => e.name.startsWith(location.origin))`)
 	stop()
 	shows("state", "no answer")
 }

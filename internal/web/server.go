@@ -17,11 +17,12 @@ import (
 	"golang.org/x/net/netutil"
 
 	"hilctl/internal/listen"
+	"hilctl/internal/run/history"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 )
 
-//go:embed page/*.html page/*.css page/*.js
+//go:embed page/*.html page/*.css page/*.js page/uplot/*.css page/uplot/*.js page/uplot/LICENSE
 var files embed.FS
 
 // These bound what clients can hold: a client that stops reading is cut off.
@@ -33,6 +34,7 @@ const (
 // Run is what is served. Any goroutine may call its methods.
 type Run interface {
 	Status() (*result.Run, error)
+	History(from int) (*history.Excerpt, error)
 	Stalled() bool
 	Edit(testbed.Edit) error
 	SetPaused(bool) error
@@ -79,6 +81,7 @@ func (s *Server) Serve(run Run) {
 	routes.Handle("GET /metrics", metricsHandler(run))
 	routes.HandleFunc("GET /healthz", a.health)
 	routes.HandleFunc("GET /api/status", a.status)
+	routes.HandleFunc("GET /api/history", a.history)
 	routes.HandleFunc("POST /api/edit", s.guard.withToken(a.edit))
 	routes.HandleFunc("POST /api/pause", s.guard.withToken(a.pause(true)))
 	routes.HandleFunc("POST /api/resume", s.guard.withToken(a.pause(false)))

@@ -1,62 +1,129 @@
 import { amount } from "./format.js";
 
-/** How much of the run a chart shows. */
-export const SECONDS = 120;
+/** @typedef {(number | null)[]} Line */
 
-// The colours are Okabe and Ito's, and the dashes tell lines apart without them.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#888888", "#7f3c8d"];
-const DASHES = ["", "7 3", "2 2", "9 3 2 3"];
-const WIDTH = 580, HEIGHT = 220, LEFT = 70, RIGHT = 480, TOP = 10, BOTTOM = 196, LINE = 14;
+// Each colour shows on white and on black. Later lines are dashed too, since eight colours are hard to tell apart.
+const COLOURS = ["#1f86d0", "#d55e00", "#009e73", "#cc79a7", "#c79200", "#8f6fe0", "#888888", "#20aebf"];
+const DASHES = [[], [], [7, 3], [2, 2]];
+const GRID = { stroke: "#8884", width: 1 };
+const FONT = "12px system-ui, sans-serif";
+const HEIGHT_PX = 190, LINE_PX = 1.6, DOT_PX = 4, X_AXIS_PX = 28, Y_AXIS_PX = 76, LABEL_GAP_PX = 8, X_TICK_SPACE_PX = 64;
+/** @type {uPlot.Padding} */
+const PADDING_PX = [10, 16, 0, 0];
+const TICKS_S = [5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];
+const MINUTE_S = 60, SHORTEST_SPAN_S = 20;
+const HEADROOM = 0.05;
+const NO_VALUE = "–";
 
 /**
- * @param {Element} parent
- * @param {string} tag
- * @param {Record<string, string | number>} attributes
- * @param {string} [text]
- * @returns {SVGElement}
+ * @param {number} seconds 0 for now, and negative before
+ * @returns {string}
  */
-function add(parent, tag, attributes, text = "") {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
-  element.textContent = text;
-  return parent.appendChild(element);
+function when(seconds) {
+  if (seconds === 0) return "now";
+  return seconds % MINUTE_S === 0 ? `−${amount(-seconds / MINUTE_S, "min")}` : `−${amount(-seconds, "s")}`;
 }
 
 /**
- * Draws the first links' lines, each named at its end.
- * @param {Element} svg
- * @param {string[]} names
- * @param {{age: number, values: number[]}[]} points oldest first, with ages in seconds
- * @param {string} unit
+ * Finds the points with a gap on both sides, which no line would show.
+ * @param {uPlot} plot
+ * @param {number} series
+ * @returns {number[]}
  */
-export function draw(svg, names, points, unit) {
-  const shown = names.slice(0, COLOURS.length);
-  const highest = Math.max(0, ...points.flatMap((point) => point.values.slice(0, shown.length))) || 1;
-  const decade = 10 ** Math.floor(Math.log10(highest / 4));
-  const step = decade * ([1, 2, 5].find((times) => times * decade >= highest / 4) ?? 10);
-  const steps = Math.ceil(highest / step);
-  const span = Math.min(SECONDS, 20 * Math.ceil(((points[0]?.age ?? 0) + 1) / 20));
-  /** @type {(value: number) => number} */
-  const y = (value) => BOTTOM - ((BOTTOM - TOP) * value) / (steps * step);
-  /** @type {(age: number) => number} */
-  const x = (age) => RIGHT - ((RIGHT - LEFT) * age) / span;
+function lonePoints(plot, series) {
+  const line = /** @type {Line} */ (plot.data[series]);
+  return [...line.keys()].filter((i) => line[i] !== null && (line[i - 1] ?? line[i + 1] ?? null) === null);
+}
 
-  svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
-  for (let i = 0; i <= steps; i++) {
-    add(svg, "line", { x1: LEFT, x2: RIGHT, y1: y(i * step), y2: y(i * step) });
-    add(svg, "text", { x: LEFT - 6, y: y(i * step) + 4, "text-anchor": "end" }, amount(i * step, unit));
+/**
+ * Makes a legend's entry, which reads the point under the cursor, or else the newest.
+ * @param {(value: number) => string} print
+ * @returns {uPlot.Series.Value}
+ */
+function reading(print) {
+  return (plot, _value, series, index) => {
+    const value = plot.data[series]?.at(index ?? -1) ?? null;
+    return value === null ? NO_VALUE : print(value);
+  };
+}
+
+/**
+ * @param {string} unit
+ * @returns {uPlot.Range.Function}
+ */
+function rangeFor(unit) {
+  // Decibels have no natural zero.
+  return (_plot, least, most) => (unit === "dB" ? [Math.floor(least ?? 0) - 1, Math.ceil(most ?? 0) + 1] : [0, (1 + HEADROOM) * most || 1]);
+}
+
+/** A chart of one figure over time, with a line for each link. */
+export class Chart {
+  #box;
+  #unit;
+  /** @type {uPlot | undefined} */
+  #plot;
+  #names = "";
+
+  /**
+   * @param {HTMLElement} box
+   * @param {string} unit
+   */
+  constructor(box, unit) {
+    this.#box = box;
+    this.#unit = unit;
+    new ResizeObserver(() => this.#plot?.setSize(this.#size())).observe(box);
   }
-  for (let age = 0; age <= span; age += span / 4) {
-    add(svg, "text", { x: x(age), y: HEIGHT - 6, "text-anchor": "middle" }, age ? `${age} s ago` : "now");
+
+  /**
+   * @param {string[]} names
+   * @param {Line[]} lines one for each name, oldest point first
+   * @param {number} step the seconds between points
+   */
+  draw(names, lines, step) {
+    const times = lines[0].map((_, i) => (i + 1 - lines[0].length) * step);
+    if (!this.#plot || this.#names !== JSON.stringify(names)) {
+      this.#plot?.destroy();
+      this.#plot = new uPlot(this.#options(names), [times, ...lines], this.#box);
+      this.#names = JSON.stringify(names);
+    }
+    this.#plot.setData([times, ...lines]);
+    this.#box.classList.toggle("empty", lines.every((line) => line.every((value) => value === null)));
   }
-  const last = points.at(-1)?.values ?? [];
-  let free = BOTTOM;
-  for (const link of [...shown.keys()].sort((a, b) => last[a] - last[b])) {
-    const line = points.map((point) => `${x(point.age)},${y(point.values[link])}`).join(" ");
-    add(svg, "polyline", { points: line, stroke: COLOURS[link], "stroke-dasharray": DASHES[link % DASHES.length] });
-    free = Math.min(free, y(last[link] ?? 0) + 4);
-    add(svg, "text", { x: RIGHT + 6, y: Math.max(free, TOP) }, shown[link].slice(0, 15)).style.fill = COLOURS[link];
-    free -= LINE;
+
+  #size() {
+    return { width: this.#box.clientWidth, height: HEIGHT_PX };
+  }
+
+  /**
+   * @param {string[]} names
+   * @returns {uPlot.Options}
+   */
+  #options(names) {
+    /** @type {(value: number) => string} */
+    const print = (value) => amount(value, this.#unit);
+    // A canvas knows no CSS, so each drawing asks for the colour of the moment.
+    const axis = { font: FONT, gap: LABEL_GAP_PX, stroke: () => getComputedStyle(this.#box).color, grid: GRID, ticks: { show: false } };
+    return {
+      ...this.#size(),
+      padding: PADDING_PX,
+      // A zoom would last only until the next poll.
+      cursor: { y: false, drag: { x: false, y: false }, sync: { key: "links", setSeries: true } },
+      scales: {
+        x: { time: false, range: (plot) => [Math.min(plot.data[0][0] ?? 0, -SHORTEST_SPAN_S), 0] },
+        y: { range: rangeFor(this.#unit) },
+      },
+      axes: [
+        { ...axis, size: X_AXIS_PX, space: X_TICK_SPACE_PX, incrs: TICKS_S, values: (_plot, ticks) => ticks.map(when) },
+        { ...axis, size: Y_AXIS_PX, values: (_plot, ticks) => ticks.map(print) },
+      ],
+      series: [
+        { label: "Time", value: reading(when) },
+        ...names.map((label, i) => ({
+          label, value: reading(print), stroke: COLOURS[i], width: LINE_PX, dash: DASHES[Math.floor((i * DASHES.length) / COLOURS.length)],
+          points: { show: false, filter: lonePoints, size: DOT_PX, fill: COLOURS[i] },
+        })),
+      ],
+      legend: { markers: { fill: (_plot, series) => COLOURS[series - 1], width: 0 } },
+    };
   }
 }

@@ -1,44 +1,24 @@
-import { draw, SECONDS } from "./chart.js";
-import { byId, fillTables, show } from "./tables.js";
+import { chosenLink, drawHistory, offerGroups } from "./history.js";
+import { fillTables } from "./tables.js";
+import { byId, show } from "./text.js";
 
 /** @typedef {import("./status.js").Status} Status */
 
-// A line is the mean over this many polls, since a single second is noisy.
-const SMOOTHING = 3;
+const POLL_MS = 1000, PATIENCE_MS = 5000;
 const what = /** @type {HTMLSelectElement} */ (byId("what"));
 const value = /** @type {HTMLInputElement} */ (byId("value"));
 const token = /** @type {HTMLInputElement} */ (byId("token"));
 
-/** @type {{at: number, status: Status}[]} */
-let history = [];
+let paused = false;
 
 /** @param {Status} status */
 function render(status) {
-  const now = performance.now() / 1000;
-  // Slots that go back belong to a new run.
-  history = history.filter((old) => now - old.at <= SECONDS && old.status.slots < status.slots && old.status.links.length === status.links.length);
-  history.push({ at: now, status });
+  paused = status.paused;
   show(byId("state"), status.paused ? ["paused: nothing is sent", false] : ["running", true]);
   show(byId("pause"), status.paused ? "Resume" : "Pause");
   fillTables(status);
   fillChoices(status);
-  const names = status.links.map((link) => link.name);
-  draw(byId("rates"), names, recent("rate_bps", now), "bps");
-  draw(byId("powers"), names, recent("power_mw", now), "mW");
-}
-
-/**
- * Turns means since the start into means between polls.
- * @param {"rate_bps" | "power_mw"} field
- * @param {number} now
- * @returns {{age: number, values: number[]}[]}
- */
-function recent(field, now) {
-  return history.slice(1).map(({ at, status }, i) => {
-    const before = history[Math.max(0, i + 1 - SMOOTHING)].status;
-    const values = status.links.map((link, l) => Math.max(0, link[field] * status.slots - before.links[l][field] * before.slots) / (status.slots - before.slots));
-    return { age: now - at, values };
-  });
+  offerGroups(status.links.map((link) => link.name));
 }
 
 /** @param {Status} status */
@@ -51,12 +31,13 @@ function fillChoices(status) {
 /**
  * @param {string} route
  * @param {RequestInit} [request]
+ * @returns {Promise<any>} the answer's JSON
  */
 async function ask(route, request) {
-  const response = await fetch(route, { ...request, signal: AbortSignal.timeout(5000) });
+  const response = await fetch(route, { ...request, signal: AbortSignal.timeout(PATIENCE_MS) });
   const body = await response.json();
   if (!response.ok) throw new Error(body.error);
-  render(body);
+  return body;
 }
 
 /**
@@ -66,7 +47,7 @@ async function ask(route, request) {
 async function send(route, change) {
   try {
     if (!token.value) throw new Error("Changes need the token from the run's log or its --token-file.");
-    await ask(route, { method: "POST", headers: { Authorization: `Bearer ${token.value.trim()}` }, body: JSON.stringify(change) });
+    render(await ask(route, { method: "POST", headers: { Authorization: `Bearer ${token.value.trim()}` }, body: JSON.stringify(change) }));
     show(byId("outcome"), ["Done.", true]);
   } catch (error) {
     show(byId("outcome"), [/** @type {Error} */ (error).message, false]);
@@ -74,12 +55,23 @@ async function send(route, change) {
   }
 }
 
-async function poll() {
-  await ask("api/status").catch(() => show(byId("state"), ["no answer: these are the last figures", false]));
-  setTimeout(poll, 1000);
+async function refresh() {
+  try {
+    // The status comes first, since it says which links there are.
+    render(await ask("api/status"));
+    drawHistory(await ask(`api/history?from=${chosenLink()}`));
+  } catch {
+    show(byId("state"), ["no answer: these are the last figures", false]);
+  }
 }
 
-byId("pause").addEventListener("click", () => send(history.at(-1)?.status.paused ? "api/resume" : "api/pause"));
+async function poll() {
+  await refresh();
+  setTimeout(poll, POLL_MS);
+}
+
+byId("group").addEventListener("change", refresh);
+byId("pause").addEventListener("click", () => send(paused ? "api/resume" : "api/pause"));
 byId("edit").addEventListener("submit", (event) => {
   event.preventDefault();
   const text = value.value.trim(), link = what.value.match(/^(.*)\.weight$/s)?.[1];

@@ -22,3 +22,10 @@ export interface Status {
   };
   events?: { slot: number; text: string }[];
 }
+
+// The parts of /api/history that the page reads.
+export interface History {
+  step_s: number;
+  from: number;
+  links: ({ name: string } & Record<"rate_bps" | "power_mw" | "snr_db" | "chosen_rate_bps" | "delay_ms", (number | null)[]>)[];
+}

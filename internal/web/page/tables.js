@@ -1,38 +1,8 @@
-import { amount, short } from "./format.js";
+import { amount, GLUE } from "./format.js";
+import { byId, make, show } from "./text.js";
 
 /** @typedef {import("./status.js").Status} Status */
-/** @typedef {string | number | [text: string, good: boolean]} Cell */
-
-/**
- * @param {string} id
- * @returns {HTMLElement}
- */
-export function byId(id) {
-  return /** @type {HTMLElement} */ (document.getElementById(id));
-}
-
-/**
- * Everything reaches the page through here, and so stays text.
- * @param {HTMLElement} element
- * @param {Cell} cell
- * @returns {HTMLElement}
- */
-export function show(element, cell) {
-  element.textContent = String(Array.isArray(cell) ? cell[0] : cell);
-  element.className = Array.isArray(cell) ? (cell[1] ? "good" : "bad") : "";
-  return element;
-}
-
-/**
- * @param {string} tag
- * @param {...Node} children
- * @returns {HTMLElement}
- */
-function make(tag, ...children) {
-  const element = document.createElement(tag);
-  element.append(...children);
-  return element;
-}
+/** @typedef {import("./text.js").Cell} Cell */
 
 /**
  * Fills a table, and hides its section if there are no rows.
@@ -44,7 +14,7 @@ function fill(id, header, rows) {
   /** @type {(tag: string, cells: Cell[]) => HTMLElement} */
   const row = (tag, cells) => make("tr", ...cells.map((cell) => show(make(tag), cell)));
   byId(id).replaceChildren(row("th", header), ...rows.map((cells) => row("td", cells)));
-  /** @type {HTMLElement} */ (byId(id).parentElement).hidden = rows.length === 0;
+  /** @type {HTMLElement} */ (byId(id).closest("section")).hidden = rows.length === 0;
 }
 
 /** @param {Status} s */
@@ -55,12 +25,12 @@ function fillTotals(s) {
   /** @type {[string, Cell][]} */
   const totals = [
     [`Score with ${s.policy}`, amount(s.score, s.score_unit)],
-    ["Certificate", gap === null ? `none: ${s.certificate?.why_not ?? "too few slots have run"}` : `at least ${(Math.floor(1000 * (1 - gap)) / 10).toFixed(1)}% of the best possible${leftOut}`],
     ["Promises met", [`${met} of ${s.promises.length}`, met === s.promises.length]],
-    [`Slots of ${short(s.slot_us / 1000)} ms`, s.slots.toLocaleString("en")],
+    [`Slots of ${amount(s.slot_us / 1000, "ms")}`, s.slots.toLocaleString("en")],
     ["Missed slots", s.timing.missed_slots.toLocaleString("en")],
   ];
   if (s.cell) totals.push([`Cell ${s.cell.name} of ${s.cell.site}`, [s.cell.connected ? "connected" : "cut off", s.cell.connected]]);
+  totals.push(["Certificate", gap === null ? `none: ${s.certificate?.why_not ?? "too few slots have run"}` : `at least ${(Math.floor(1000 * (1 - gap)) / 10).toFixed(1)}% of the best possible${leftOut}`]);
   byId("totals").replaceChildren(...totals.map(([name, value]) => make("div", show(make("dt"), name), show(make("dd"), value))));
 }
 
@@ -73,7 +43,7 @@ export function fillTables(s) {
   ]));
   byId("notes").replaceChildren(...[`Fairness by Jain's index: ${amount(s.fairness, "")}`, ...s.notes].map((note) => show(make("p"), note)));
   fill("promises", ["Promise", "Limit", "Achieved", "State"], s.promises.map((p) => [
-    p.name, `${p.at_least ? "≥" : "≤"} ${amount(p.limit, p.unit)}${p.window_s ? ` in any ${amount(p.window_s, "s")}` : ""}`,
+    p.name, `${p.at_least ? "≥" : "≤"}${GLUE}${amount(p.limit, p.unit)}${p.window_s ? ` in any ${amount(p.window_s, "s")}` : ""}`,
     amount(p.achieved, p.unit) + (p.worst_window === undefined ? "" : `, at worst ${amount(p.worst_window, p.unit)}`),
     [p.state + (p.suspended ? `: about ${amount(p.most ?? 0, p.unit)} is possible` : ""), p.state === "met"],
   ]));
@@ -86,6 +56,6 @@ export function fillTables(s) {
   ]));
   const parts = { "wake-up lateness": s.timing.wake_us, poll: s.timing.poll_us, decision: s.timing.decide_us, push: s.timing.push_us };
   fill("timing", ["Part", "Median", "p99", "Longest"],
-    Object.entries(parts).flatMap(([name, t]) => (t ? [[name, ...[t.p50, t.p99, t.max].map((us) => `${us.toFixed(1)} µs`)]] : [])));
+    Object.entries(parts).flatMap(([name, t]) => (t ? [[name, ...[t.p50, t.p99, t.max].map((us) => `${us.toFixed(1)}${GLUE}µs`)]] : [])));
   fill("events", ["Slot", "Event"], (s.events ?? []).slice(-6).reverse().map((e) => [e.slot, e.text]));
 }
