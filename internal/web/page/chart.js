@@ -1,4 +1,5 @@
 import { amount } from "./format.js";
+import { make, show } from "./text.js";
 
 /** @typedef {(number | null)[]} Line */
 
@@ -7,21 +8,21 @@ const COLOURS = ["#1f86d0", "#d55e00", "#009e73", "#cc79a7", "#c79200", "#8f6fe0
 const DASHES = [[], [], [7, 3], [2, 2]];
 const GRID = { stroke: "#8884", width: 1 };
 const FONT = "12px system-ui, sans-serif";
-const HEIGHT_PX = 190, LINE_PX = 1.6, DOT_PX = 4, X_AXIS_PX = 28, Y_AXIS_PX = 76, LABEL_GAP_PX = 8, X_TICK_SPACE_PX = 64;
+const HEIGHT_PX = 190, LINE_PX = 1.6, DOT_PX = 4, X_AXIS_PX = 28, Y_AXIS_PX = 76, LABEL_GAP_PX = 8, X_TICK_SPACE_PX = 56;
 /** @type {uPlot.Padding} */
 const PADDING_PX = [10, 16, 0, 0];
 const TICKS_S = [5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200];
-const MINUTE_S = 60, SHORTEST_SPAN_S = 20;
+const MINUTE_S = 60, CLOCK_DIGITS = 2, SHORTEST_SPAN_S = 20;
 const HEADROOM = 0.05;
 const NO_VALUE = "–";
 
 /**
  * @param {number} seconds 0 for now, and negative before
- * @returns {string}
+ * @returns {string} minutes and seconds
  */
 function when(seconds) {
-  if (seconds === 0) return "now";
-  return seconds % MINUTE_S === 0 ? `−${amount(-seconds / MINUTE_S, "min")}` : `−${amount(-seconds, "s")}`;
+  const ago = Math.round(-seconds);
+  return ago === 0 ? "now" : `−${Math.floor(ago / MINUTE_S)}:${String(ago % MINUTE_S).padStart(CLOCK_DIGITS, "0")}`;
 }
 
 /**
@@ -118,8 +119,8 @@ export class Chart {
       ],
       series: [
         { label: "Time", value: reading(when) },
-        ...names.map((label, i) => ({
-          label, value: reading(print), stroke: COLOURS[i], width: LINE_PX, dash: DASHES[Math.floor((i * DASHES.length) / COLOURS.length)],
+        ...names.map((name, i) => ({
+          label: show(make("span"), name), value: reading(print), stroke: COLOURS[i], width: LINE_PX, dash: DASHES[Math.floor((i * DASHES.length) / COLOURS.length)],
           points: { show: false, filter: lonePoints, size: DOT_PX, fill: COLOURS[i] },
         })),
       ],

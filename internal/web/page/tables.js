@@ -42,10 +42,10 @@ export function fillTables(s) {
     amount(l.loss, "share"), amount(l.longest_gap_ms, "ms"), l.p99_delay_ms ? amount(l.p99_delay_ms, "ms") : "",
   ]));
   byId("notes").replaceChildren(...[`Fairness by Jain's index: ${amount(s.fairness, "")}`, ...s.notes].map((note) => show(make("p"), note)));
-  fill("promises", ["Promise", "Limit", "Achieved", "State"], s.promises.map((p) => [
-    p.name, `${p.at_least ? "≥" : "≤"}${GLUE}${amount(p.limit, p.unit)}${p.window_s ? ` in any ${amount(p.window_s, "s")}` : ""}`,
+  fill("promises", ["Promise", "State", "Limit", "Achieved"], s.promises.map((p) => [
+    p.name, [p.state + (p.suspended ? `: about ${amount(p.most ?? 0, p.unit)} is possible` : ""), p.state === "met"],
+    `${p.at_least ? "≥" : "≤"}${GLUE}${amount(p.limit, p.unit)}${p.window_s ? ` in any ${amount(p.window_s, "s")}` : ""}`,
     amount(p.achieved, p.unit) + (p.worst_window === undefined ? "" : `, at worst ${amount(p.worst_window, p.unit)}`),
-    [p.state + (p.suspended ? `: about ${amount(p.most ?? 0, p.unit)} is possible` : ""), p.state === "met"],
   ]));
   fill("radios", ["Radio", "Name", "State", "Missed reports", "Outages"],
     s.radios.map((r) => [r.address, r.name, [r.in_service ? "in service" : "away", r.in_service], r.missed_reports, r.outages]));

@@ -1,5 +1,8 @@
 /** @typedef {string | number | [text: string, good: boolean]} Cell */
 
+/** A word of more letters than this may lose its middle, but keeps the tail that tells it from its like. */
+const LONG_WORD = 24, TAIL = 10;
+
 /**
  * @param {string} id
  * @returns {HTMLElement}
@@ -25,7 +28,19 @@ export function make(tag, ...children) {
  * @returns {Node | string}
  */
 function whole(word) {
+  if (word.length > LONG_WORD && /\S/.test(word)) return shortenable(word);
   return /^[\w\s.%]*$/.test(word) ? word : make("span", word);
+}
+
+/**
+ * Lets the style sheet hide a word's middle where there is no room. All of it can still be copied, and shows as a tooltip.
+ * @param {string} word
+ * @returns {HTMLElement}
+ */
+function shortenable(word) {
+  const letters = [...word];
+  const head = Object.assign(make("span", letters.slice(0, -TAIL).join("")), { className: "head" });
+  return Object.assign(make("span", head, letters.slice(-TAIL).join("")), { title: word });
 }
 
 /**
