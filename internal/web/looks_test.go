@@ -70,6 +70,7 @@ func simulateMinutes(t *testing.T) *stillRun {
 
 func TestThePageOnAPhone(t *testing.T) {
 	testkit.Long(t)
+	t.Parallel()
 	const width, height, allCharts = 390, 844, "chartsWithAPast() === 5"
 	server := testkit.Must(web.Listen(web.Options{Address: "0"}))
 	t.Cleanup(func() { testkit.OK(t, server.Close()) })

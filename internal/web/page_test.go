@@ -45,6 +45,7 @@ func waitForText(t *testing.T, browser context.Context, id, text string) {
 
 func TestThePageInChromium(t *testing.T) {
 	testkit.Long(t)
+	t.Parallel()
 	browser := openBrowser(t)
 	url, r, stop := serve(t, run.Options{}, true)
 	shows := func(id, text string) {
