@@ -1,7 +1,10 @@
 package testkit_test
 
 import (
+	"flag"
+	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -25,6 +28,32 @@ func (e *ending) end(how string) {
 
 func (e *ending) Fatalf(string, ...any) { e.end("fails") }
 func (e *ending) Skipf(string, ...any)  { e.end("skips") }
+func (e *ending) Skip(...any)           { e.end("skips") }
+
+func TestTheSwitchTurnsSoaksOnUnlessShort(t *testing.T) {
+	was := fmt.Sprint(testing.Short())
+	defer func() { testkit.OK(t, flag.Set("test.short", was)) }()
+	for _, c := range []struct{ short, soak, size, how string }{
+		{"false", "", "usual", "skips"}, {"false", "0", "usual", "skips"}, {"false", "1", "soak", ""}, {"true", "", "short", "skips"}, {"true", "1", "short", "skips"},
+	} {
+		testkit.OK(t, flag.Set("test.short", c.short))
+		t.Setenv("HILCTL_SOAK", c.soak)
+		e := &ending{TB: t}
+		testkit.Soak(e)
+		if size := testkit.Pick("short", "usual", "soak"); size != c.size || e.how != c.how {
+			t.Errorf("%+v: got %q and %q", c, size, e.how)
+		}
+	}
+}
+
+func TestOnlyAStarvedRunIsExcused(t *testing.T) {
+	for lost, want := range map[float64]string{0: "fails", 0.019: "fails", math.NaN(): "fails", 0.021: "skips"} {
+		e := &ending{TB: t}
+		if testkit.FellShort(e, lost, "a figure"); e.how != want {
+			t.Errorf("with %v lost: got %q, want %q", lost, e.how, want)
+		}
+	}
+}
 
 func TestAMissingReferenceCaseFailsInCIAndSkipsElsewhere(t *testing.T) {
 	for _, c := range []struct{ ci, present, want string }{
