@@ -109,11 +109,12 @@ func TestRadiosAgreeOnRandomTalk(t *testing.T) {
 		t.Run(language, func(t *testing.T) {
 			ours, theirs := testkit.GoRadio(t), testkit.Radios[language](t)
 			var sent, claims int
-			for seed := range uint8(130) {
+			seeds := testkit.Pick(26, 52, 130)
+			for seed := range uint8(seeds) {
 				s, c := agree(t, ours, theirs, randomChoices(seed))
 				sent, claims = sent+s, claims+c
 			}
-			if sent < 500 || claims < 500 {
+			if least := 500 * seeds / 130; sent < least || claims < least {
 				t.Errorf("only %d grants were run, and %d claims shown", sent, claims)
 			}
 		})

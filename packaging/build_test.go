@@ -65,7 +65,8 @@ var buildPackage = sync.OnceValues(func() (deb string, err error) {
 
 func needsAMD64(t *testing.T) {
 	t.Helper()
-	testkit.Long(t)
+	// A package is compiled with flags of its own, so it shares nothing with the tests' build.
+	testkit.Soak(t)
 	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
 		t.Skip("this needs Linux on amd64, to run that package")
 	}

@@ -21,7 +21,7 @@ func runIn(t *testing.T, folder, program string, args ...string) string {
 }
 
 func TestPackages(t *testing.T) {
-	testkit.Long(t)
+	testkit.Soak(t)
 	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
 		t.Skip("this runs the amd64 package, and the others under qemu")
 	}
@@ -58,7 +58,7 @@ func TestPackages(t *testing.T) {
 }
 
 func TestGoInstallFromAClone(t *testing.T) {
-	testkit.Long(t)
+	testkit.Soak(t)
 	if _, err := os.Stat(testkit.Path(".git")); err != nil {
 		t.Skip("this is no git repository")
 	}

@@ -86,7 +86,7 @@ func (s *site) score() float64 {
 }
 
 func TestSharesAgreeAndNeverExceedTheBudgetOnABadNetwork(t *testing.T) {
-	for seed := range uint64(map[bool]int{true: 2, false: 20}[testing.Short()]) {
+	for seed := range uint64(testkit.Pick(2, 5, 20)) {
 		s := newSite(consensus.Random(6, seed), seed)
 		// Messages are lost, repeated and reordered.
 		s.delays = func(int, int) []int {
@@ -104,7 +104,7 @@ func TestSharesAgreeAndNeverExceedTheBudgetOnABadNetwork(t *testing.T) {
 }
 
 func TestPartitionsAndRestartsKeepTheBudgetAndHeal(t *testing.T) {
-	for seed := range uint64(map[bool]int{true: 2, false: 30}[testing.Short()]) {
+	for seed := range uint64(testkit.Pick(2, 6, 30)) {
 		s, spent := newSite(consensus.Line(5), seed), 0.0
 		run := func(rounds int, cut func(from, to int) bool) {
 			s.delays = func(from, to int) []int { return map[bool][]int{false: {1}}[cut(from, to)] }
@@ -132,7 +132,7 @@ func TestPartitionsAndRestartsKeepTheBudgetAndHeal(t *testing.T) {
 
 func TestWorkAndTrafficDoNotGrowWithTheSite(t *testing.T) {
 	testkit.Long(t)
-	for _, cells := range []int{10, 100, 1000} {
+	for _, cells := range testkit.Pick(nil, []int{10, 100}, []int{10, 100, 1000}) {
 		for name, graph := range map[string]consensus.Graph{"ring": consensus.Ring(cells), "random": consensus.Random(cells, 1)} {
 			s := newSite(graph, 1)
 			for s.step(); s.round < 1000 && !(s.score() >= 0.99); {

@@ -31,7 +31,7 @@ func certify(p *control.Problem, links []sim.Link, slots int64) (optimum.Certifi
 
 func TestCertificateIsNeverViolated(t *testing.T) {
 	checked := 0
-	for seed := range uint64(map[bool]int{true: 6, false: 90}[testing.Short()]) {
+	for seed := range uint64(testkit.Pick(6, 18, 90)) {
 		random := rand.New(rand.NewPCG(seed, 10))
 		p := testkit.Problem(2 + random.IntN(4))
 		p.Medium = []control.Medium{{}, {Channels: 2, SlotPower: 120}, {Concurrent: true, Interference: []control.Coupling{{From: 0, To: 1, INR: 9}}}}[seed%3]

@@ -1,6 +1,7 @@
 package optimum_test
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -20,7 +21,7 @@ import (
 	"hilctl/sim"
 )
 
-var drawn = flag.Uint64("drawn", 8, "how many testbeds to draw")
+var drawn = flag.Uint64("drawn", 0, "how many testbeds to draw, in place of the test's own number")
 
 func parse(text string) (*control.Problem, []sim.Link) {
 	bed := testkit.Must(testbed.Parse("test.yaml", []byte(text)))
@@ -39,7 +40,7 @@ func TestTheCertificateIsNearTheTrueGapOnDrawnTestbeds(t *testing.T) {
 	var mu sync.Mutex
 	var points []float64
 	t.Run("seeds", func(t *testing.T) {
-		for seed := range *drawn {
+		for seed := range cmp.Or(*drawn, testkit.Pick[uint64](0, 2, 8)) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
 				// Fairness near max-min is the hardest to bound.
@@ -114,9 +115,11 @@ func TestManyLinksAgreeWithTheSimplexMethod(t *testing.T) {
 
 func TestHundredsOfLinksAreSettledEitherWay(t *testing.T) {
 	testkit.Long(t)
-	for floor, feasible := range map[phy.BitRate]bool{10e3: true, 40e3: false} {
-		p, links := parse(crowd(200, floor, ""))
-		r := testkit.Must(optimum.Solve(context.Background(), p, truth(p, links, 10_000), optimum.Options{}))
+	count := testkit.Pick(0, 100, 200)
+	for total, feasible := range map[phy.BitRate]bool{2e6: true, 8e6: false} {
+		floor := total / phy.BitRate(count)
+		p, links := parse(crowd(count, floor, ""))
+		r := testkit.Must(optimum.Solve(context.Background(), p, truth(p, links, testkit.Pick[int64](0, 2000, 10_000)), optimum.Options{}))
 		if r.Feasible != feasible || r.Infeasible() == feasible || r.Score < 0.99*r.Bound {
 			t.Errorf("%v: feasible %v, proven %v, from %v to %v", floor, r.Feasible, r.Proven, r.Score, r.Bound)
 		}

@@ -73,7 +73,7 @@ func simplex(p *control.Problem, slots [][]phy.DB) (float64, error) {
 
 func TestAgreesWithTheSimplexMethod(t *testing.T) {
 	infeasible := 0
-	for seed := range uint64(map[bool]int{true: 8, false: 100}[testing.Short()]) {
+	for seed := range uint64(testkit.Pick(8, 100, 100)) {
 		random := rand.New(rand.NewPCG(seed, 9))
 		p, slots := testkit.Problem(3), make([][]phy.DB, 5)
 		for i := range p.Links {

@@ -17,7 +17,7 @@ const rounding = 1e-9
 func eachPuzzle(t *testing.T, visit func(t *testing.T, z puzzle, o control.Oracle, random *rand.Rand)) {
 	for _, medium := range media {
 		t.Run(medium, func(t *testing.T) {
-			for seed := range uint64(map[bool]int{true: 60, false: 1500}[testing.Short()]) {
+			for seed := range uint64(testkit.Pick(60, 500, 1500)) {
 				random := rand.New(rand.NewPCG(seed, 1))
 				z := newPuzzle(random, medium)
 				testkit.OK(t, z.Validate())

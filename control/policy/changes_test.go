@@ -17,7 +17,7 @@ func shift(links []sim.Link, link int, at int64, by phy.DB) {
 func TestPromisesHoldAgainAfterALateDrop(t *testing.T) {
 	testkit.Long(t)
 	const drop, step, steps = 1_000_000, 500, 10
-	for _, link := range []int{0, 3} {
+	for _, link := range testkit.Pick(nil, []int{3}, []int{0, 3}) {
 		p, links := promised()
 		p.Promises[2].Limit = 0.45e6
 		shift(links, link, drop, -6)

@@ -42,7 +42,7 @@ func TestOrdinaryTestbedsComeNearTheOptimum(t *testing.T) {
 	var shares []float64
 	var short []string
 	t.Run("seeds", func(t *testing.T) {
-		for _, seed := range seeds(24) {
+		for _, seed := range seeds(testkit.Pick(0, 4, 24)) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
 				r, samples := logRun(parse(draw.Ordinary(seed)), policy.Default, slots, 1), new(optimum.Samples)
@@ -70,7 +70,7 @@ func TestOrdinaryTestbedsComeNearTheOptimum(t *testing.T) {
 
 func TestAnyTestbedKeepsItsHardLimitsAndTellsTheTruth(t *testing.T) {
 	testkit.Long(t)
-	for _, seed := range seeds(60) {
+	for _, seed := range seeds(testkit.Pick(0, 5, 60)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			text, other := draw.Any(seed), policy.Names()[1+int(seed)%(len(policy.Names())-1)]

@@ -14,7 +14,8 @@ const packetReports = "reports: heard, report_delay: 2, report_noise: 1dB"
 
 func TestPacketRadiosComeNearExactReports(t *testing.T) {
 	testkit.Long(t)
-	const slots, seeds = 20_000, 5
+	const slots = 20_000
+	seeds := testkit.Pick(0, 2, 5)
 	for name, want := range map[string]map[string]float64{
 		"packet-still": {"heard": 0.94, "none": 0.86}, "packet-walking": {"heard": 0.78, "none": 0.66}, "packet-rayleigh": {"heard": 0.54, "none": 0.49},
 	} {
@@ -25,7 +26,7 @@ func TestPacketRadiosComeNearExactReports(t *testing.T) {
 				exact := logRun(bed(name, packetReports, "reports: every-slot"), policy.Default, slots, seed+1)
 				for kind := range want {
 					r := logRun(bed(name, "reports: heard", "reports: "+kind), policy.Default, slots, seed+1)
-					shares[kind], worst[kind] = shares[kind]+r.Score/exact.Score/seeds, max(worst[kind], worstMiss(r.Summary))
+					shares[kind], worst[kind] = shares[kind]+r.Score/exact.Score/float64(seeds), max(worst[kind], worstMiss(r.Summary))
 				}
 			}
 			for _, kind := range []string{"heard", "none"} {
@@ -40,7 +41,7 @@ func TestALinkIsFoundAgainAfterAFade(t *testing.T) {
 	testkit.Long(t)
 	for _, kind := range []string{"heard", "none"} {
 		longest := int64(0)
-		for link := range 6 {
+		for _, link := range testkit.Pick(nil, []int{0, 5}, []int{0, 1, 2, 3, 4, 5}) {
 			for seed := range int64(3) {
 				from := 2000 + 1357*seed
 				// The last fade is long enough for any belief to give the link up.

@@ -144,7 +144,7 @@ func TestAThousandLinksAreAllServed(t *testing.T) {
 	for i := range means {
 		means[i] = phy.DB(8 + i%12)
 	}
-	s := run(policy.Default, p, testkit.Rayleigh(means...), 40_000)
+	s := run(policy.Default, p, testkit.Rayleigh(means...), testkit.Pick[int64](0, 15_000, 40_000))
 	if slices.ContainsFunc(s.Links, func(u control.Usage) bool { return u.Duty < 0.5/1024 }) {
 		t.Error("a link had under half of an even share")
 	}

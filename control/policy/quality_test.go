@@ -120,7 +120,7 @@ func bestOfEverySet(p *control.Problem, peaks []phy.BitRate) (most float64) {
 func TestSigmoidsAgainstEverySetOfServedLinks(t *testing.T) {
 	testkit.Long(t)
 	worst := math.Inf(1)
-	for seed := range uint64(24) {
+	for seed := range uint64(testkit.Pick(0, 6, 24)) {
 		random := rand.New(rand.NewPCG(seed, 7))
 		p := testkit.Problem(2 + random.IntN(7))
 		var channels []sim.Channel
@@ -147,7 +147,7 @@ func TestSigmoidsAgainstEverySetOfServedLinks(t *testing.T) {
 
 func TestSigmoidsOnFadingChannels(t *testing.T) {
 	testkit.Long(t)
-	for seed := range uint64(6) {
+	for seed := range uint64(testkit.Pick(0, 1, 6)) {
 		random := rand.New(rand.NewPCG(seed, 8))
 		p := testkit.Problem(3 + random.IntN(6))
 		var means []phy.DB

@@ -14,7 +14,7 @@ import (
 func TestAPingIsServedAtOnce(t *testing.T) {
 	testkit.Long(t)
 	for _, name := range []string{"sparse-delay", "mixed-traffic"} {
-		for seed := range uint64(3) {
+		for seed := range uint64(testkit.Pick(0, 1, 3)) {
 			r := logRun(bed(name), policy.Default, 40_000, seed)
 			atMost(t, name+": the ping's p99 in slots", float64(r.queue(1).P99Delay/r.Problem.Slot), 3)
 			for link := range r.links {
@@ -54,7 +54,7 @@ func TestALoneLinkSpreadsItsDutyEvenly(t *testing.T) {
 
 func TestAWindowIsKeptAndUsed(t *testing.T) {
 	testkit.Long(t)
-	for seed := range uint64(8) {
+	for seed := range uint64(testkit.Pick(0, 2, 8)) {
 		r := logRun(bed("duty-window"), policy.Default, 86_400, seed)
 		atMost(t, "the most grants in an hour", 3600*slices.Max(r.stretches(r.Problem.Promises[0], 3600)), 36+1e-9)
 		atLeast(t, "the share of the allowance", r.mean(0)/0.01, 0.95)
@@ -115,7 +115,7 @@ func TestAFloorIsExcusedOnlyForWhatWasNotOffered(t *testing.T) {
 
 func TestAFloorJustWithinReachIsKept(t *testing.T) {
 	testkit.Long(t)
-	for seed := range uint64(2) {
+	for seed := range uint64(testkit.Pick(0, 1, 2)) {
 		r := logRun(bed("floor-99"), policy.Default, 300_000, seed+1)
 		atLeast(t, "the rate over its floor", r.mean(0)/r.Problem.Promises[0].Limit, 0.995)
 		if r.unmet() != nil {

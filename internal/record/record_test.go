@@ -71,7 +71,7 @@ func TestTruncationAtAnyByteLosesUnderASecond(t *testing.T) {
 	if slots, from := read(t, o.Path, grants); len(slots) != 200 || !from.Ended {
 		t.Fatal(len(slots), "slots in the whole record")
 	}
-	step := map[bool]int64{true: 97, false: 1}[testing.Short()]
+	step := testkit.Pick[int64](97, 13, 1)
 	for size := testkit.Must(os.Stat(o.Path)).Size() - 1; size >= 0; size -= step {
 		testkit.OK(t, os.Truncate(o.Path, size))
 		slots, from := read(t, o.Path, grants)
