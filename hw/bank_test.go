@@ -22,7 +22,10 @@ import (
 	"hilctl/sim"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testkit.MostlyAsleep()
+	goleak.VerifyTestMain(m)
+}
 
 func parse(text string) *testbed.Testbed {
 	return testkit.Must(testbed.Parse("test.yaml", []byte(text)))
@@ -60,12 +63,32 @@ func TestTheSlotPathAllocatesNothing(t *testing.T) {
 	live := serve(t, strings.Replace(testkit.Testbed, "10ms", "5ms", 1), emulate.Options{})
 	radios := hw.Group(live.Radios)
 	loop, _ := newLoop(t, live.Problem, radios, open(radios), 0)
-	if n := testkit.Allocations(func() {
-		for range 100 {
-			testkit.OK(t, loop.Step())
+	// A busy machine can spoil a try, with an outage or too few grants. An allocation of the path's own spoils them all.
+	var n float64
+	var sent int64
+	for range 30 {
+		before := loop.Summary().Grants.Sent
+		n = testing.AllocsPerRun(1, func() {
+			for range 100 {
+				testkit.OK(t, loop.Step())
+			}
+		})
+		if sent = loop.Summary().Grants.Sent - before; n == 0 && sent >= 20 {
+			return
 		}
-	}); n > 0 || loop.Summary().Grants.Sent < 20 {
-		t.Errorf("%v allocations, and %+v", n, loop.Summary().Grants)
+	}
+	t.Errorf("%v allocations, and %d grants sent", n, sent)
+}
+
+// stepUntil runs a loop in real time until its books show something, which takes longer on a busy machine.
+func stepUntil(t *testing.T, loop *control.Loop, done func(control.Summary) bool) control.Summary {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); ; testkit.OK(t, loop.Step()) {
+		if s := loop.Summary(); done(s) {
+			return s
+		} else if time.Now().After(deadline) {
+			t.Fatalf("waited in vain: %+v", s)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ package hw_test
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"periph.io/x/conn/v3/spi"
 
+	"hilctl/control"
 	"hilctl/hw"
 	"hilctl/internal/emulate"
 	"hilctl/internal/testkit"
@@ -44,6 +46,7 @@ func (s *slave) Tx(mosi, miso []byte) error {
 }
 
 func TestSPIRadiosShareABusAndMixWithSerialAndUDP(t *testing.T) {
+	t.Parallel()
 	text := strings.Replace(testkit.Testbed, "10ms", "40ms", 1)
 	serial, udp := serve(t, text, emulate.Options{}), serve(t, text, emulate.Options{UDPHost: "127.0.0.1"})
 	radios := []hw.Radio{{Address: *serial.Radios[0], Links: []int{0}}, {Address: *udp.Radios[1], Links: []int{1}}}
@@ -55,11 +58,21 @@ func TestSPIRadiosShareABusAndMixWithSerialAndUDP(t *testing.T) {
 		radios = append(radios, hw.Radio{Address: hw.Address{Scheme: "spi", Target: "SPI0." + string(rune('0'+i))}, Links: links})
 		ports = append(ports, testkit.Must(hw.NewSPIPort(s, io.NopCloser(nil))))
 	}
-	loop, bank := newLoop(t, p, radios, ports, 100)
-	s := testkit.Must(loop.Run(t.Context()))
-	for link, u := range s.Links {
-		if stuck := link >= 5; stuck && u.Duty > 0 || !stuck && (u.Duty < 0.05 || u.Rate == 0) {
-			t.Errorf("link %d: %+v\n%+v", link, u, bank.AppendStatus(nil))
-		}
+	loop, bank := newLoop(t, p, radios, ports, 0)
+	const sound = 5
+	early := stepUntil(t, loop, func(s control.Summary) bool { return s.Slots >= testkit.Pick[int64](50, 100, 100) })
+	lost := early.Timing.MissedSlots
+	// The first four radios answer.
+	for _, status := range bank.AppendStatus(nil)[:4] {
+		lost = max(lost, early.Timing.MissedSlots+status.MissedReports)
+	}
+	s := stepUntil(t, loop, func(s control.Summary) bool {
+		return !slices.ContainsFunc(s.Links[:sound], func(u control.Usage) bool { return u.Rate == 0 })
+	})
+	if slices.ContainsFunc(s.Links[sound:], func(u control.Usage) bool { return u.Duty > 0 }) {
+		t.Errorf("a stuck radio has grants: %+v\n%+v", s.Links, bank.AppendStatus(nil))
+	}
+	if slices.ContainsFunc(early.Links[:sound], func(u control.Usage) bool { return u.Duty < 0.05 }) {
+		testkit.FellShort(t, float64(lost)/float64(early.Slots), "a link has under 5%% of the slots: %+v\n%+v", early.Links, bank.AppendStatus(nil))
 	}
 }

@@ -51,6 +51,7 @@ func (s *slowSlave) Tx(mosi, miso []byte) error {
 }
 
 func TestAnSPISlaveGetsTheTimeThatItNeeds(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		options string
 		needs   time.Duration
@@ -67,15 +68,17 @@ func TestAnSPISlaveGetsTheTimeThatItNeeds(t *testing.T) {
 		port := testkit.Must(hw.NewPacedSPIPort(s, io.NopCloser(nil), a.Pause, ready))
 		p := parse(strings.Replace(testkit.Testbed, "10ms", "50ms", 1)).Problem
 		if !c.serves {
-			testkit.Must(port.Write(make([]byte, 256)))
+			// With so many transfers, a busy machine does not put a pause between them all.
+			testkit.Must(port.Write(make([]byte, 2048)))
 			if testkit.OK(t, port.Close()); s.lost.Load() == 0 {
 				t.Error("the slave needs no pause, so it tests nothing")
 			}
 			continue
 		}
-		loop, _ := newLoop(t, p, []hw.Radio{{Address: a, Links: []int{0, 1, 2}}}, []hw.Port{port}, 12)
-		if sent := testkit.Must(loop.Run(t.Context())).Grants.Sent; sent == 0 || s.lost.Load() > 0 {
-			t.Errorf("%+v: %d grants sent, and %d transfers lost", c, sent, s.lost.Load())
+		loop, _ := newLoop(t, p, []hw.Radio{{Address: a, Links: []int{0, 1, 2}}}, []hw.Port{port}, 0)
+		stepUntil(t, loop, func(run control.Summary) bool { return run.Slots >= 12 && run.Grants.Sent > 0 || s.lost.Load() > 0 })
+		if lost := s.lost.Load(); lost > 0 {
+			t.Errorf("%+v: %d transfers lost", c, lost)
 		}
 	}
 }

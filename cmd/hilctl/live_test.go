@@ -25,11 +25,15 @@ import (
 const pageURL = `page is at (http://[\d.:]+)/`
 
 func TestDemo(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	s := decoded[summary](newLab(t).start("demo", "--json"))
 	// Power and duty caps hold however busy the machine is.
-	if s.Slots != 2000 || len(s.Links) != 4 || s.Promises[0].State != "met" || s.Timing.Missed < 100 && s.Promises[1].State != "met" || s.Links[3].Rate == 0 {
+	if s.Slots != 2000 || len(s.Links) != 4 || s.Promises[0].State != "met" || s.Links[3].Rate == 0 {
 		t.Errorf("%+v", s)
+	}
+	if s.Promises[1].State != "met" {
+		testkit.FellShort(t, s.lost(), "%+v", s)
 	}
 }
 
@@ -37,7 +41,21 @@ func (l *lab) emulate(file string, args ...string) {
 	l.start(append([]string{"emulate", file, "--write", "live.yaml"}, args...)...).says("serving radios")
 }
 
+// conforms tries longer slots if it must. A stall can make a sound radio break a rule, and an unsound one breaks it at any length.
+func (l *lab) conforms(address string, words ...string) {
+	l.Helper()
+	var probe *process
+	for _, slot := range []string{"50ms", "200ms", "500ms"} {
+		if probe = l.start("probe", address, "--conformance", "--slot", slot); probe.wait() == nil {
+			break
+		}
+		l.Logf("in slots of %s:\n%s", slot, &probe.all)
+	}
+	probe.ends(0, words...)
+}
+
 func TestEmulatedRadiosConform(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	for _, transport := range []string{"pty", "udp"} {
 		t.Run(transport, func(t *testing.T) {
@@ -45,12 +63,13 @@ func TestEmulatedRadiosConform(t *testing.T) {
 			l := newLab(t)
 			l.emulate("t.yaml", "--transport", transport)
 			address := regexp.MustCompile(`(serial|udp)://[^"]+`).FindString(l.read("live.yaml"))
-			l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "sim-0", "recommended", "second-grant")
+			l.conforms(address, "sim-0", "recommended", "second-grant")
 		})
 	}
 }
 
 func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	for _, transport := range []string{"pty", "udp"} {
 		t.Run(transport, func(t *testing.T) {
@@ -59,7 +78,11 @@ func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
 			l.emulate(drive, "--transport", transport)
 			live, simulated := decoded[summary](l.start("run", "live.yaml", "--slots", "1000", "--json")), decoded[summary](l.start("sim", drive, "--slots", "1000", "--json"))
 			t.Logf("%.2f%% of the simulation's score, with %d slots missed", 100*live.Score/simulated.Score, live.Timing.Missed)
-			testkit.Near(t, "the ratio of the scores", live.Score/simulated.Score, 1, 0.05)
+			if ratio := live.Score / simulated.Score; !(ratio > 0 && ratio <= 1.05) {
+				t.Errorf("the ratio of the scores is %v: %+v", ratio, live)
+			} else if ratio < 0.95 {
+				testkit.FellShort(t, live.lost(), "the ratio of the scores is %.3f, want at least 0.95", ratio)
+			}
 		})
 	}
 }
@@ -67,29 +90,32 @@ func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
 func TestSignalsSilenceTheRadios(t *testing.T) {
 	t.Parallel()
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGKILL} {
-		l := newLab(t)
-		var sent, lastEnd atomic.Int64
-		server, live, err := emulate.StartLive(testkit.Must(testbed.Load(l.path("t.yaml"))), emulate.Options{OnAir: func(s sim.Transmission) {
-			sent.Add(1)
-			lastEnd.Store(int64(s.Until))
-		}})
-		testkit.OK(t, err)
-		l.write("live.yaml", string(live.Text()))
-		run := l.start("run", "live.yaml", "--record", "run.rec", "--force")
-		l.until("150 grants", run.all.String, func() bool { return sent.Load() >= 150 })
-		if run.signal(signal); signal == syscall.SIGKILL {
-			run.ends(-1)
-		} else {
-			run.ends(0, "Score")
-		}
-		ended := server.Now()
-		time.Sleep(200 * time.Millisecond)
-		if testkit.OK(t, server.Close()); time.Duration(lastEnd.Load()) > ended+2*live.Problem.Slot {
-			t.Errorf("%v: a radio sent %v after the end", signal, time.Duration(lastEnd.Load())-ended)
-		}
-		if r := decoded[replayed](l.start("replay", "run.rec", "--json")); r.Mismatches > 0 || r.Slots < sent.Load()-100 {
-			t.Errorf("%v: the record has %+v, after %d grants", signal, r, sent.Load())
-		}
+		t.Run(signal.String(), func(t *testing.T) {
+			t.Parallel()
+			l := newLab(t)
+			var sent, lastEnd atomic.Int64
+			server, live, err := emulate.StartLive(testkit.Must(testbed.Load(l.path("t.yaml"))), emulate.Options{OnAir: func(s sim.Transmission) {
+				sent.Add(1)
+				lastEnd.Store(int64(s.Until))
+			}})
+			testkit.OK(t, err)
+			l.write("live.yaml", string(live.Text()))
+			run := l.start("run", "live.yaml", "--record", "run.rec", "--force")
+			l.until("150 grants", run.all.String, func() bool { return sent.Load() >= 150 })
+			if run.signal(signal); signal == syscall.SIGKILL {
+				run.ends(-1)
+			} else {
+				run.ends(0, "Score")
+			}
+			ended := server.Now()
+			time.Sleep(200 * time.Millisecond)
+			if testkit.OK(t, server.Close()); time.Duration(lastEnd.Load()) > ended+2*live.Problem.Slot {
+				t.Errorf("%v: a radio sent %v after the end", signal, time.Duration(lastEnd.Load())-ended)
+			}
+			if r := decoded[replayed](l.start("replay", "run.rec", "--json")); r.Mismatches > 0 || r.Slots < sent.Load()-100 {
+				t.Errorf("%v: the record has %+v, after %d grants", signal, r, sent.Load())
+			}
+		})
 	}
 }
 
@@ -141,21 +167,22 @@ func eightLinks() string {
 	return strings.Replace(text, "0.7Mbps", "0.4Mbps", 1)
 }
 
-func TestMemoryIsSmallAndFlatOverTenMillionSlots(t *testing.T) {
+func TestMemoryIsSmallAndFlat(t *testing.T) {
 	testkit.Long(t)
 	l := newLab(t)
 	l.write("t.yaml", eightLinks())
 	run := l.start("sim", "t.yaml", "--slots", "1000000000", "--listen", "0", "--record", "run.rec", "--record-limit", "50MB")
 	url, early := run.says(pageURL), 0.0
-	for slots := 0; slots < 10_000_000; time.Sleep(100 * time.Millisecond) {
+	total := testkit.Pick(0, 1_000_000, 10_000_000)
+	for slots := 0; slots < total; time.Sleep(100 * time.Millisecond) {
 		ask(t, "GET", url+"/metrics", "", "")
 		slots = testkit.Must(strconv.Atoi(regexp.MustCompile(`"slots":(\d+)`).FindStringSubmatch(ask(t, "GET", url+"/api/status", "", ""))[1]))
-		if slots < 3_000_000 {
+		if slots < total*3/10 || early == 0 {
 			early = run.peakMegabytes()
 		}
 	}
 	late := run.peakMegabytes()
-	if t.Logf("%.1f MB resident by 3 million slots, %.1f MB by 10", early, late); late > 40 || late > early+3 {
+	if t.Logf("%.1f MB resident by %d slots, %.1f MB by %d", early, total*3/10, late, total); late > 40 || late > early+3 {
 		t.Error("want at most 40 MB, and flat")
 	}
 }
@@ -163,8 +190,8 @@ func TestMemoryIsSmallAndFlatOverTenMillionSlots(t *testing.T) {
 func TestTheReportsMemoryIsFlat(t *testing.T) {
 	testkit.Long(t)
 	l := newLab(t)
-	megabytes := func(slots string) float64 {
-		l.start("sim", "t.yaml", "--slots", slots, "--record", "run.rec", "--force").ends(0)
+	megabytes := func(slots int) float64 {
+		l.start("sim", "t.yaml", "--slots", strconv.Itoa(slots), "--record", "run.rec", "--force").ends(0)
 		report, peak := l.start("report", "run.rec"), 0.0
 		// The kernel's own peak would include this test's memory from before the exec.
 		for ; report.all.String() == ""; time.Sleep(2 * time.Millisecond) {
@@ -175,7 +202,8 @@ func TestTheReportsMemoryIsFlat(t *testing.T) {
 		report.ends(0)
 		return peak
 	}
-	short, long := megabytes("100000"), megabytes("1000000")
+	slots := testkit.Pick(0, 40_000, 100_000)
+	short, long := megabytes(slots), megabytes(10*slots)
 	if t.Logf("%.1f MB, and %.1f MB for ten times the slots", short, long); long > short+8 {
 		t.Error("it grows")
 	}

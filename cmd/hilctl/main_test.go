@@ -22,6 +22,7 @@ import (
 var binary string
 
 func TestMain(m *testing.M) {
+	testkit.MostlyAsleep()
 	folder := testkit.Must(os.MkdirTemp("", "hilctl-test-"))
 	binary = filepath.Join(folder, "hilctl")
 	status := 1
@@ -119,7 +120,7 @@ func (p *process) says(pattern string) (group string) {
 
 func (l *lab) until(what string, explain func() string, done func() bool) {
 	l.Helper()
-	for deadline := time.Now().Add(40 * time.Second); !done(); time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(90 * time.Second); !done(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			l.Fatalf("waited in vain for %s\n%s", what, explain())
 		}
@@ -149,8 +150,22 @@ type summary struct {
 	}
 	Timing struct {
 		Missed int64                           `json:"missed_slots"`
+		Late   int64                           `json:"late_slots"`
 		Decide struct{ P50, P99, Max float64 } `json:"decide_us"`
 	}
+	Grants struct{ Unconfirmed float64 }
+	Radios []struct {
+		Missed int64 `json:"missed_reports"`
+	}
+}
+
+// lost is the share of the slots that the run was late for, or that its worst radio was.
+func (s summary) lost() float64 {
+	var reports int64
+	for _, radio := range s.Radios {
+		reports = max(reports, radio.Missed)
+	}
+	return float64(s.Timing.Late+reports) / float64(s.Slots)
 }
 
 type replayed struct{ Slots, Mismatches int64 }

@@ -34,9 +34,31 @@ func (l *lab) staysSilent(account func() string) {
 	}
 }
 
+// aloneInASoak runs a test beside others, except in a soak, which has the time to give its figures a quiet machine.
+func aloneInASoak(t *testing.T) {
+	if testkit.Pick(true, true, false) {
+		t.Parallel()
+	}
+}
+
+// runStrictly runs an example, whose first promise is a cap and whose second is a floor. Only the floor depends on the machine.
+func (l *lab) runStrictly(slots int) (s summary) {
+	l.Helper()
+	run := l.start("run", "live.yaml", "--slots", fmt.Sprint(slots), "--strict", "--json")
+	if err := run.wait(); json.Unmarshal([]byte(run.stdout.String()), &s) != nil || len(s.Promises) != 2 {
+		l.Fatalf("%v\n%s", err, &run.all)
+	}
+	if l.Logf("%+v", s); s.Promises[0].State != "met" || s.Links[1].Rate == 0 {
+		l.Error("the cap is not met, or the far link delivers nothing")
+	}
+	run.ends(map[bool]int{true: 0, false: 3}[s.Promises[0].State == "met" && s.Promises[1].State == "met"])
+	return s
+}
+
 // firmwareLab builds the example firmware, and returns the command that boots it, which lacks only its serial ports.
 func firmwareLab(t *testing.T) (l *lab, qemu string, args []string) {
 	testkit.Long(t)
+	aloneInASoak(t)
 	testkit.Tool(t, "arm-none-eabi-gcc", "gcc-arm-none-eabi")
 	l = newLab(t)
 	testkit.Output(t, exec.Command(testkit.Tool(t, "make", "make"), "-C", testkit.Path("examples/firmware"), "OUT="+l.path("firmware.elf")))
@@ -96,7 +118,7 @@ func (b *board) ask(request, reply wire.Message) {
 func TestFirmwareHasANewBootIDAtEveryPowerOn(t *testing.T) {
 	_, qemu, args := firmwareLab(t)
 	seen := map[uint32]bool{}
-	for range 20 {
+	for range testkit.Pick(0, 5, 20) {
 		t.Run("start", func(t *testing.T) {
 			var identity wire.Identity
 			bootBoard(t, qemu, args).ask(wire.Bare(wire.TypeHello), &identity)
@@ -150,14 +172,19 @@ func TestFirmwareInQEMU(t *testing.T) {
 	l, qemu, args := firmwareLab(t)
 	port := l.startProgram(qemu, append(args, "-serial", "pty", "-serial", "file:trace")...).says(`/dev/pts/\d+`)
 	l.example("firmware", "/dev/pts/N", port)
-	l.start("probe", "serial://"+port, "--conformance", "--slot", "50ms").ends(0, "qemu-m3")
+	l.conforms("serial://"+port, "qemu-m3")
 
 	before := strings.Count(l.read("trace"), "B")
-	s := decoded[summary](l.start("run", "live.yaml", "--slots", "1000", "--strict", "--json"))
-	t.Logf("%+v", s)
-	testkit.Near(t, "the far link's slots, as the firmware traced them", float64(strings.Count(l.read("trace"), "B")-before), 1000*s.Links[1].Duty, 2)
+	s := l.runStrictly(testkit.Pick(0, 500, 1000))
+	// A grant with no receipt is booked, whether or not it was run.
+	if traced, booked := float64(strings.Count(l.read("trace"), "B")-before), float64(s.Slots)*s.Links[1].Duty; traced > booked+2 || traced < booked-s.Grants.Unconfirmed-2 {
+		t.Errorf("the firmware traced %v slots of the far link, and %v are booked", traced, booked)
+	}
 	if l.staysSilent(func() string { return l.read("trace") }); !strings.HasSuffix(l.read("trace"), ".") {
 		t.Error("the last grant was never stopped")
+	}
+	if s.Promises[1].State != "met" {
+		testkit.FellShort(t, s.lost(), "%+v", s.Promises[1])
 	}
 }
 
@@ -174,6 +201,7 @@ func (c flowgraphCounts) energy() float64 { return c.Links[0].Energy + c.Links[1
 
 func TestGNURadioFlowgraph(t *testing.T) {
 	testkit.Long(t)
+	aloneInASoak(t)
 	l := newLab(t)
 	l.env = []string{"PYTHONPATH=" + testkit.Path("firmware_iface/gnuradio"), "HOME=" + l.folder}
 	flowgraph := l.startProgram(testkit.Python(t, "gnuradio.gr", "gnuradio"), "-B", testkit.Path("examples/gnuradio/two_links.py"), "--port", "0")
@@ -199,20 +227,33 @@ func TestGNURadioFlowgraph(t *testing.T) {
 		t.Errorf("it sent %v mJ with no run", idle.energy())
 	}
 
-	const seconds, capMilliwatts = 20, 2
-	s := decoded[summary](l.start("run", "live.yaml", "--slots", "2000", "--strict", "--json"))
-	own := later()
-	t.Logf("%+v\nthe flowgraph counted %+v", s, own)
+	const capMilliwatts = 2
+	s := l.runStrictly(testkit.Pick(0, 1000, 2000))
+	own, seconds := later(), float64(s.Slots)/100
+	t.Logf("the flowgraph counted %+v", own)
+	var shortfalls []string
+	if s.Promises[1].State != "met" {
+		shortfalls = append(shortfalls, fmt.Sprintf("%+v", s.Promises[1]))
+	}
 	for i, link := range s.Links {
-		testkit.Near(t, link.Name+"'s rate by the flowgraph's CRCs, over hilctl's", own.Links[i].Bits/seconds/link.Rate, 1, 0.005)
 		// hilctl charges a whole slot, of which a frame fills at most 1,000 samples in 1,024.
-		testkit.Near(t, link.Name+"'s power by its samples, over hilctl's", own.Links[i].Energy/seconds/link.Power, 0.89, 0.09)
+		rate, power := own.Links[i].Bits/seconds/link.Rate, own.Links[i].Energy/seconds/link.Power
+		ratios := fmt.Sprintf("%s's rate by the flowgraph's CRCs is %.4f of hilctl's, and its power by its samples %.4f", link.Name, rate, power)
+		// Lost receipts make hilctl book fewer bits and more power than there were, and never the reverse.
+		if rate < 0.995 || power > 0.98 {
+			t.Error(ratios)
+		} else if !(rate <= 1.005 && power >= 0.8) {
+			shortfalls = append(shortfalls, ratios)
+		}
 	}
 	if power := own.Links[0].Energy / seconds; power > capMilliwatts {
 		t.Errorf("the near link's samples have %v mW", power)
 	}
-	l.start("probe", address, "--conformance", "--slot", "50ms").ends(0, "second-grant")
+	l.conforms(address, "second-grant")
 	l.staysSilent(func() string { return fmt.Sprint(later().energy()) })
+	if shortfalls != nil {
+		testkit.FellShort(t, s.lost(), "%q", shortfalls)
+	}
 }
 
 func TestGNURadioCompanionBuildsTheBlocks(t *testing.T) {

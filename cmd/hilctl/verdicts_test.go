@@ -17,7 +17,7 @@ type verdict struct {
 }
 
 func TestFiveHundredLinksAreFoundFeasibleAndBounded(t *testing.T) {
-	testkit.Long(t)
+	testkit.Soak(t)
 	file := testkit.Shared(t, "faults/testbeds/false-infeasible.yaml")
 	l := newLab(t)
 	l.start("check", file).ends(0, "625, which can all be kept")

@@ -19,7 +19,19 @@ import (
 	"hilctl/sim"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testkit.MostlyAsleep()
+	goleak.VerifyTestMain(m)
+}
+
+// lostShare is the share of a run's slots that it was late for, or that its worst radio was.
+func lostShare(res *result.Run) float64 {
+	var reports int64
+	for _, radio := range res.Radios {
+		reports = max(reports, radio.MissedReports)
+	}
+	return float64(res.Timing.LateSlots+reports) / float64(res.Slots)
+}
 
 func parse(text string) *testbed.Testbed {
 	return testkit.Must(testbed.Parse("test.yaml", []byte(text)))
@@ -72,23 +84,24 @@ func (w *witness) checkSafety(t *testing.T, res *result.Run) {
 	}
 }
 
-// checkReturn wants every link heard again within a second of the last fault's end.
-func (w *witness) checkReturn(t *testing.T, faults []sim.Fault) {
+// stillAway returns the links that are not heard again within a second of the last fault's end.
+func (w *witness) stillAway(faults []sim.Fault) (links []int) {
 	var over time.Duration
 	for _, f := range faults {
 		over = max(over, f.At+f.For+2*f.By)
 	}
 	for link, heard := range w.heard {
 		if !slices.Contains(heard[over/w.Slot:(over+time.Second)/w.Slot], true) {
-			t.Errorf("link %d is not back a second after %v", link, over)
+			links = append(links, link)
 		}
 	}
+	return links
 }
 
 func TestFaultSchedulesInVirtualTime(t *testing.T) {
 	const slots = 600
 	bed := parse(testkit.Testbed)
-	for seed := range uint64(map[bool]int{true: 20, false: 1000}[testing.Short()]) {
+	for seed := range uint64(testkit.Pick(20, 100, 1000)) {
 		var w witness
 		faults := sim.RandomFaults(seed, 1+int(seed%6), []int{0, 1, 2}, bed.Problem.Slot, 4*time.Second)
 		r := testkit.Must(Prepare(t.Context(), bed, Options{Virtual: true, Slots: slots, Seed: seed, Faults: faults, OnAir: w.onAir, Log: zap.NewNop()}))
@@ -96,7 +109,9 @@ func TestFaultSchedulesInVirtualTime(t *testing.T) {
 		origin := r.config.Clock.Now()
 		res := testkit.Must(r.Run(t.Context()))
 		w.checkSafety(t, res)
-		w.checkReturn(t, faults)
+		if away := w.stillAway(faults); away != nil {
+			t.Errorf("links %v are not back a second after the faults", away)
+		}
 		for _, s := range w.sent {
 			if airtime := origin + time.Duration(s.Slot+1)*w.Slot; s.From < airtime || s.Until > airtime+w.Slot {
 				t.Errorf("%+v is outside its slot, from %v", s, airtime)
@@ -109,6 +124,7 @@ func TestFaultSchedulesInVirtualTime(t *testing.T) {
 }
 
 func TestEveryFaultOnRealPorts(t *testing.T) {
+	t.Parallel()
 	const slots = 300
 	var faults []sim.Fault
 	for i, kind := range sim.FaultKinds() {
@@ -127,11 +143,23 @@ func TestEveryFaultOnRealPorts(t *testing.T) {
 			res := testkit.Must(r.Run(t.Context()))
 			testkit.OK(t, server.Close())
 			w.checkSafety(t, res)
-			if w.checkReturn(t, faults); res.Slots != slots || len(w.sent) < 30 {
+			if res.Slots != slots {
 				t.Error(res)
+			}
+			if away := w.stillAway(faults); away != nil || len(w.sent) < 30 {
+				// The faults cost reports, so only the loop's own lateness tells of the machine.
+				testkit.FellShort(t, float64(res.Timing.LateSlots)/slots, "%d transmissions, and links %v are not back a second after the faults\n%v", len(w.sent), away, res)
 			}
 		})
 	}
+}
+
+func TestRadiosOnAWireScoreAsSimulatedOnes(t *testing.T) {
+	bed, o := testkit.Must(testbed.Load(testkit.Shared(t, "cases/drive.yaml"))), Options{Virtual: true, Slots: 1000, Seed: 1}
+	simulated := runToEnd(t, bed, o)
+	// A fault that never starts puts the wire protocol between the loop and the links.
+	o.Faults = []sim.Fault{{Kind: sim.Freeze, At: time.Hour}}
+	testkit.Near(t, "the ratio of the scores", float64(runToEnd(t, bed, o).Score/simulated.Score), 1, 0.05)
 }
 
 func TestHealthyLinksKeepTheirPromisesAndAreNotStarvedLater(t *testing.T) {

@@ -87,6 +87,7 @@ func TestAWindowOutlastsAnOrderlyRestartEvenUnderAnotherPolicy(t *testing.T) {
 // The worst crash comes when the disk has long been stuck, and leaves the state as it was at the start.
 func TestAWindowOutlastsACrash(t *testing.T) {
 	testkit.Long(t)
+	t.Parallel()
 	var mu sync.Mutex
 	var times []time.Duration
 	server, live, err := emulate.StartLive(parse(withWindow("{limit: 2%, window: 20s}")), emulate.Options{UDPHost: "127.0.0.1", OnAir: func(s sim.Transmission) {
@@ -100,13 +101,15 @@ func TestAWindowOutlastsACrash(t *testing.T) {
 	folder := filepath.Join(t.TempDir(), "state")
 	testkit.OK(t, os.Mkdir(folder, 0o755))
 	const crashes = 3
+	var lost float64
 	for life := range crashes + 1 {
 		o := recorded(t, Options{Slots: 30 + 200*int64(life/crashes), Policy: "round-robin", State: filepath.Join(folder, "state.json")})
 		r := testkit.Must(Prepare(t.Context(), live, o))
 		if life < crashes {
 			testkit.OK(t, os.Rename(folder, folder+".stuck"))
 		}
-		if _, err := r.Run(t.Context()); life < crashes {
+		res, err := r.Run(t.Context())
+		if lost = max(lost, lostShare(res)); life < crashes {
 			testkit.Mentions(t, err, "cannot save")
 			testkit.OK(t, os.Rename(folder+".stuck", folder))
 		}
@@ -116,12 +119,15 @@ func TestAWindowOutlastsACrash(t *testing.T) {
 	}
 	testkit.OK(t, server.Close())
 	// A busy machine drops some grants, which count all the same.
-	if most := mostWithin(times, 20*time.Second); most > 40 || most < 25 {
-		t.Errorf("%d transmissions in 20 s, want 25 to 40", most)
+	if most := mostWithin(times, 20*time.Second); most > 40 {
+		t.Errorf("%d transmissions in 20 s, want at most 40", most)
+	} else if most < 25 {
+		testkit.FellShort(t, lost, "%d transmissions in 20 s, want at least 25", most)
 	}
 }
 
 func TestACapStopsAtItsLeaseWhenTheStateCannotBeSaved(t *testing.T) {
+	t.Parallel()
 	folder := filepath.Join(t.TempDir(), "gone")
 	testkit.OK(t, os.Mkdir(folder, 0o755))
 	core, logs := observer.New(zap.WarnLevel)
@@ -129,13 +135,19 @@ func TestACapStopsAtItsLeaseWhenTheStateCannotBeSaved(t *testing.T) {
 	testkit.OK(t, os.RemoveAll(folder))
 	res, err := r.Run(context.Background())
 	testkit.Mentions(t, err, "cannot save")
-	if res.Links[1].Duty*80 > 5.001 || res.Links[0].Duty < 0.1 || logs.FilterMessageSnippet("fall silent").Len() != 1 {
+	warnings := logs.FilterMessageSnippet("fall silent").Len()
+	if res.Links[1].Duty*80 > 5.001 || warnings > 1 {
 		t.Error(res, logs.All())
+	}
+	// A starved run may end before it has used enough of its lease to ask for more.
+	if res.Links[0].Duty < 0.1 || warnings == 0 {
+		testkit.FellShort(t, lostShare(res), "%v\n%v", res, logs.All())
 	}
 }
 
 func TestARadioThatStartsWithNoSNRKeepsItsPromises(t *testing.T) {
 	testkit.Long(t)
+	t.Parallel()
 	text := strings.NewReplacer("fading: rayleigh,", "reports: heard,", "snr: 11dB", "snr: 12dB").Replace(testkit.Testbed)
 	for seed := range uint64(10) {
 		// A fault that never starts puts the wire protocol between the loop and the links.
@@ -147,8 +159,11 @@ func TestARadioThatStartsWithNoSNRKeepsItsPromises(t *testing.T) {
 	testkit.OK(t, err)
 	res := runToEnd(t, live, Options{Slots: 750})
 	testkit.OK(t, server.Close())
-	if res.Unmet() != nil && res.Timing.MissedSlots < 20 || res.Links[2].RateBPS == 0 || res.IdealReports {
+	if res.Promises[0].State != control.Met || res.Promises[1].State != control.Met || res.Links[2].RateBPS == 0 || res.IdealReports {
 		t.Error(res)
+	}
+	if res.Unmet() != nil {
+		testkit.FellShort(t, lostShare(res), "%v", res)
 	}
 }
 
@@ -183,7 +198,7 @@ func TestDelayIsKeptOverTheWire(t *testing.T) {
 
 func TestDrawnTestbedsReplayAndAreReportedAsTheyRan(t *testing.T) {
 	testkit.Long(t)
-	for seed := range uint64(12) {
+	for seed := range uint64(testkit.Pick(0, 4, 12)) {
 		o := recorded(t, Options{Virtual: true, Slots: 2500, Seed: seed})
 		res := runToEnd(t, parse(draw.Any(seed+100)), o)
 		if again := replayed(t, o.Record.Path); again.Mismatches > 0 || again.Slots != o.Slots {

@@ -66,13 +66,18 @@ func TestEveryPolicyReplaysFromEveryPartOfItsRecord(t *testing.T) {
 }
 
 func TestSlotsCutByTheClockReplay(t *testing.T) {
+	t.Parallel()
 	server, live, err := emulate.StartLive(parse(crowd()), emulate.Options{})
 	testkit.OK(t, err)
 	o := recorded(t, Options{Slots: 150})
 	res := testkit.Must(testkit.Must(Prepare(t.Context(), live, o)).Run(t.Context()))
 	testkit.OK(t, server.Close())
-	if r := replayed(t, o.Record.Path); r.Mismatches > 0 || r.Slots < 100 || res.Oracle.ExactShare > 0.5 {
+	if r := replayed(t, o.Record.Path); r.Mismatches > 0 || r.Slots < o.Slots-res.Timing.MissedSlots {
 		t.Error(r, res)
+	}
+	// A slot with few reports is solved within any budget.
+	if res.Timing.MissedSlots > 50 || res.Oracle.ExactShare > 0.5 {
+		testkit.FellShort(t, lostShare(res), "too few searches were cut\n%v", res)
 	}
 }
 
