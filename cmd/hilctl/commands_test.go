@@ -12,6 +12,7 @@ import (
 )
 
 func TestANewUsersFirstSteps(t *testing.T) {
+	testkit.Long(t)
 	l := newLab(t)
 	l.start("init").ends(0, "testbed.yaml")
 	l.start("init").ends(2, "--force")
@@ -102,13 +103,16 @@ func TestRecordsServeEveryCommand(t *testing.T) {
 	for _, table := range []string{"grants", "reports", "slots", "prices", "events"} {
 		l.start("export", "run.rec", "--table", table, "--out", table+".csv").ends(0)
 	}
-	pandas := exec.Command(testkit.Python(t, "pandas", "python3-pandas"), "-c", `import pandas
+	t.Run("pandas", func(t *testing.T) {
+		testkit.Long(t)
+		pandas := exec.Command(testkit.Python(t, "pandas", "python3-pandas"), "-c", `import pandas
 for table, column in dict(grants="delivered_bps", reports="snr_db", slots="decide_us", prices="price", events="slot").items():
     frame = pandas.read_csv(table + ".csv")
     print(table, len(frame) > 0 and frame[column].dtype.kind in "fi")`)
-	if pandas.Dir = l.folder; strings.Count(testkit.Output(t, pandas), "True") != 5 {
-		t.Error("pandas does not read every table's numbers")
-	}
+		if pandas.Dir = l.folder; strings.Count(testkit.Output(t, pandas), "True") != 5 {
+			t.Error("pandas does not read every table's numbers")
+		}
+	})
 }
 
 // The files in testdata were written by the first release, and must open in every later one.

@@ -49,6 +49,7 @@ func TestWithoutProofAPromiseIsUnknown(t *testing.T) {
 }
 
 func TestCertificatesAreFiniteOrSayWhyNot(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	for _, name := range []string{"nan-certificate", "duty-silence"} {

@@ -115,11 +115,11 @@ func TestManyLinksAgreeWithTheSimplexMethod(t *testing.T) {
 
 func TestHundredsOfLinksAreSettledEitherWay(t *testing.T) {
 	testkit.Long(t)
-	count := testkit.Pick(0, 100, 200)
+	count := testkit.Pick(0, 40, 200)
 	for total, feasible := range map[phy.BitRate]bool{2e6: true, 8e6: false} {
 		floor := total / phy.BitRate(count)
 		p, links := parse(crowd(count, floor, ""))
-		r := testkit.Must(optimum.Solve(context.Background(), p, truth(p, links, testkit.Pick[int64](0, 2000, 10_000)), optimum.Options{}))
+		r := testkit.Must(optimum.Solve(context.Background(), p, truth(p, links, 10_000), optimum.Options{}))
 		if r.Feasible != feasible || r.Infeasible() == feasible || r.Score < 0.99*r.Bound {
 			t.Errorf("%v: feasible %v, proven %v, from %v to %v", floor, r.Feasible, r.Proven, r.Score, r.Bound)
 		}

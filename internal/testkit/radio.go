@@ -2,6 +2,7 @@ package testkit
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/hex"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	wire "hilctl/firmware_iface"
@@ -88,11 +90,31 @@ type foreignRadio struct {
 	out *bufio.Reader
 }
 
+// harness keeps the compiled program, since compiling takes longer than most tests that use it.
+var harness struct {
+	sync.Mutex
+	program []byte
+}
+
+func compileHarness(t testing.TB) []byte {
+	harness.Lock()
+	defer harness.Unlock()
+	if harness.program == nil {
+		path := filepath.Join(t.TempDir(), "harness")
+		Output(t, exec.Command(Tool(t, "gcc", "gcc"), "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1", "-g", "-fsanitize=address,undefined",
+			"-fno-sanitize-recover=all", "-I", Path("firmware_iface/c"), Path("firmware_iface/c/hilctl.c"), Path("firmware_iface/testdata/harness.c"), "-o", path))
+		harness.program = Must(os.ReadFile(path))
+	}
+	return harness.program
+}
+
 // CRadio returns the reference radio on the C library, under the address and undefined-behaviour sanitizers.
 func CRadio(t testing.TB) Radio {
 	program := filepath.Join(t.TempDir(), "harness")
-	Output(t, exec.Command(Tool(t, "gcc", "gcc"), "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1", "-g", "-fsanitize=address,undefined",
-		"-fno-sanitize-recover=all", "-I", Path("firmware_iface/c"), Path("firmware_iface/c/hilctl.c"), Path("firmware_iface/testdata/harness.c"), "-o", program))
+	// Another process writes the copy, since a file that a fork of ours still held open could not be run.
+	install := exec.Command("sh", "-c", `cat > "$0" && chmod +x "$0"`, program)
+	install.Stdin = bytes.NewReader(compileHarness(t))
+	Output(t, install)
 	// The library has no heap to leak, and the leak checker fails in many containers.
 	return startForeign(t, exec.Command(program), "ASAN_OPTIONS=detect_leaks=0")
 }
