@@ -46,6 +46,7 @@ func (s *slave) Tx(mosi, miso []byte) error {
 }
 
 func TestSPIRadiosShareABusAndMixWithSerialAndUDP(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	text := strings.Replace(testkit.Testbed, "10ms", "40ms", 1)
 	serial, udp := serve(t, text, emulate.Options{}), serve(t, text, emulate.Options{UDPHost: "127.0.0.1"})
@@ -60,7 +61,7 @@ func TestSPIRadiosShareABusAndMixWithSerialAndUDP(t *testing.T) {
 	}
 	loop, bank := newLoop(t, p, radios, ports, 0)
 	const sound = 5
-	early := stepUntil(t, loop, func(s control.Summary) bool { return s.Slots >= testkit.Pick[int64](50, 100, 100) })
+	early := stepUntil(t, loop, func(s control.Summary) bool { return s.Slots >= 100 })
 	lost := early.Timing.MissedSlots
 	// The first four radios answer.
 	for _, status := range bank.AppendStatus(nil)[:4] {

@@ -96,6 +96,7 @@ func (e ending) run(t *testing.T, unit settings, binary string) syscall.WaitStat
 }
 
 func TestTheUnitsRulesAgainstRealExitStatuses(t *testing.T) {
+	testkit.Long(t)
 	binary := filepath.Join(t.TempDir(), "hilctl")
 	runIn(t, testkit.Path("."), "go", "build", "-o", binary, "./cmd/hilctl")
 	busy := testkit.Must(net.Listen("tcp", anyPort))

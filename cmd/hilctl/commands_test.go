@@ -51,6 +51,7 @@ func TestSimIsReproducibleAndItsLogAddsUp(t *testing.T) {
 }
 
 func TestExitStatuses(t *testing.T) {
+	t.Parallel()
 	l := newLab(t)
 	l.write("typo.yaml", strings.Replace(testkit.Testbed, "min_rate", "min_rte", 1))
 	l.write("greedy.yaml", strings.Replace(testkit.Testbed, "0.7Mbps", "3Mbps", 1))

@@ -93,6 +93,7 @@ func crowd(links int, floor phy.BitRate, keys string) string {
 }
 
 func TestManyLinksAgreeWithTheSimplexMethod(t *testing.T) {
+	testkit.Long(t)
 	feasible := 0
 	for _, floor := range []phy.BitRate{10e3, 40e3, 70e3, 120e3} {
 		p, links := parse(crowd(24, floor, "utility: linear, weight: 1,"))

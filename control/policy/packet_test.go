@@ -80,6 +80,7 @@ func (r *logged) delivered(link int, from, to int64) (rate float64) {
 }
 
 func TestASettledBeliefFollowsASuddenChange(t *testing.T) {
+	testkit.Long(t)
 	for _, kind := range []string{"every-slot, report_noise: 1dB", "heard", "none"} {
 		r := logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "25dB, shifts: [{at: 20000, by: -15dB}], reports: "+kind), policy.Default, 24_000, 1)
 		atLeast(t, kind+": the rate in the 100 slots after a drop, over that later on", r.delivered(0, 20_000, 20_100)/r.delivered(0, 23_000, 24_000), 0.7)
@@ -87,6 +88,7 @@ func TestASettledBeliefFollowsASuddenChange(t *testing.T) {
 }
 
 func TestReportsThatReadLowAreFoundOut(t *testing.T) {
+	testkit.Long(t)
 	still := func(keys string) float64 {
 		return logRun(bed("max-rate", "max_rate: 5Mbps, ", "", "25dB", "15dB"+keys), policy.Default, 10_000, 1).Score
 	}

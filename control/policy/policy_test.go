@@ -128,6 +128,7 @@ func TestUnitsAndWeightsNeedNoTuning(t *testing.T) {
 }
 
 func TestAPromiseOverSeveralLinksAndMeasures(t *testing.T) {
+	testkit.Long(t)
 	p, links := testkit.Problem(3), testkit.Rayleigh(24, 16, 10)
 	p.Promises = []control.Promise{
 		{Name: "equal", Terms: []control.Term{{Link: 2, Per: control.Price{Rate: 1}}, {Link: 0, Per: control.Price{Rate: -1}}}, AtLeast: true},

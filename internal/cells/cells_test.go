@@ -57,6 +57,7 @@ func agree(t *testing.T, first Options, second func(*Exchange) Options) {
 }
 
 func TestAnEmbeddedServerAsksForItsToken(t *testing.T) {
+	t.Parallel()
 	agree(t, Options{Serve: "127.0.0.1:0", Token: "secret"}, func(a *Exchange) Options {
 		_, err := Join(cell("b", "a"), nil, Options{URL: a.post.server.URL(), Token: "guess"}, zap.NewNop())
 		testkit.Mentions(t, err, "credentials")
@@ -86,6 +87,7 @@ func TestARefusalIsToldWhenTheServerStartsLater(t *testing.T) {
 }
 
 func TestALabsOwnServerWithTLSAndAPassword(t *testing.T) {
+	t.Parallel()
 	// This is only a source of a certificate for 127.0.0.1.
 	issuer := httptest.NewTLSServer(nil)
 	issuer.Close()

@@ -163,6 +163,7 @@ func TestRadiosOnAWireScoreAsSimulatedOnes(t *testing.T) {
 }
 
 func TestHealthyLinksKeepTheirPromisesAndAreNotStarvedLater(t *testing.T) {
+	testkit.Long(t)
 	const down, back, slots = 1000, 5000, 6000
 	for _, kind := range []sim.FaultKind{sim.Absent, sim.Freeze, sim.Unplug, sim.StuckHigh} {
 		for victim := range 3 {

@@ -13,6 +13,7 @@ import (
 
 // Each folder's SOURCE.txt states the statistics of its logs.
 func TestPublicLogsGiveTheirPublishedStatistics(t *testing.T) {
+	testkit.Long(t)
 	stated := regexp.MustCompile(`(?:(MTCD\w+) )?(SNR|CQI col \d|CQI|dl_cqi|ul_sinr)(?: without zeros)? n=(\d+) min/mean/max ([-\d.]+)/([-\d.]+)/([-\d.]+)`)
 	checked := 0
 	for folder, o := range map[string]Options{
