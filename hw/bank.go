@@ -84,24 +84,25 @@ func (b *Bank) greeted() bool {
 // TimeWires is CheckBusTime for serial radios that have been greeted, by their round trips. A baud rate says
 // nothing of native USB or of a pseudo-terminal, so it counts against a wire only if no round trip beats it.
 func (b *Bank) TimeWires(budget time.Duration) error {
-	var errs []error
 	for _, s := range b.sessions {
 		if s.Address.Scheme != "serial" || s.phase != running {
 			continue
 		}
 		if err := CheckBusTime(s.problem, budget, []Radio{s.Radio}); err != nil && b.keepsToItsBaudRate(s) {
-			errs = append(errs, err)
+			return err
 		}
 	}
-	return errors.Join(errs...)
+	return nil
 }
 
-// keepsToItsBaudRate repeats the session's settings, which changes nothing in the radio.
+// keepsToItsBaudRate repeats the session's settings, which changes nothing in the radio. A busy machine can make
+// many round trips in a row as slow as a UART's, so it goes on for timingPatience before it believes them.
 func (b *Bank) keepsToItsBaudRate(s *session) bool {
 	// The delimiters at the ends may overlap the radio's own work.
 	const delimiters = 2
+	const timingPatience = 3 * time.Second
 	onWire, answers := s.byteTime*time.Duration(wire.WireBytes(&s.settings)+wire.WireBytes(wire.Bare(wire.TypeReady))-2*delimiters), 0
-	for range wireSamples {
+	for until := b.clock.Now() + timingPatience; b.clock.Now() < until; {
 		asked := b.clock.Now()
 		s.ask(asked, &s.settings, wire.TypeReady)
 		sent := s.awaited != 0
@@ -113,8 +114,10 @@ func (b *Bank) keepsToItsBaudRate(s *session) bool {
 		} else if answered {
 			answers++
 		}
+		// A program that has slept is woken sooner than one that has kept the processor busy.
+		b.clock.SleepUntil(b.clock.Now() + onWire)
 	}
-	return answers > wireSamples/2
+	return answers >= wireSamples
 }
 
 // Poll implements control.Radios.

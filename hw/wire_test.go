@@ -177,6 +177,13 @@ func TestAUDPRadioOpensOnceHoweverItIsSpelt(t *testing.T) {
 	testkit.OK(t, errors.Join(first.Close(), testkit.Must(hw.Open(a)).Close()))
 }
 
+func TestASecondOfSlowRoundTripsCondemnsNoWire(t *testing.T) {
+	bed := parse(strings.Replace(testkit.Testbed, "10ms", "4ms", 1))
+	v := testkit.Must(emulate.NewVirtual(bed, emulate.Options{Faults: []sim.Fault{{Kind: sim.Delay, By: 4 * time.Millisecond, For: time.Second}}}))
+	v.Radios[0].Address = testkit.Must(hw.ParseAddress("serial:///dev/pts/0"))
+	testkit.OK(t, testkit.Must(greet(t, bed.Problem, v.Radios, v.Ports, v)).TimeWires(0))
+}
+
 func TestAnEmulatedRadioCountsByTheHostsSlot(t *testing.T) {
 	const text = "version: 1\nslot: 10ms\npowers: [0dBm]\nrates: [{name: r, rate: 1Mbps, snr: 5dB}]\nlinks: [{name: a, sim: {snr: 20dB}}]\n"
 	for traffic, want := range map[string]phy.BitRate{"": phy.Mbps, ", traffic: {kind: constant, rate: 300kbps}": 0.3 * phy.Mbps} {

@@ -49,7 +49,7 @@ func TestPackages(t *testing.T) {
 		if dynamic := file.Section(".interp") != nil; file.Close() != nil || dynamic {
 			t.Errorf("the %s binary is not static", arch)
 		}
-		testkit.Contains(t, testkit.Demo(t, folder, emulators[arch], binary, "demo", "--slots", "200"), "sim-3", "200 of 5ms")
+		testkit.Contains(t, runIn(t, folder, emulators[arch], binary, "demo", "--slots", "200"), "sim-3", "200 of 5ms")
 		for _, bed := range []string{"t.yaml", "plain.yaml"} {
 			runIn(t, folder, emulators[arch], binary, "sim", bed, "--slots", "5000", "--record", "run.rec", "--force")
 			testkit.Contains(t, runIn(t, folder, filepath.Join(folder, "hilctl_linux_amd64"), "replay", "run.rec", "--json"), `"slots": 5000`, `"mismatches": 0`)
@@ -66,7 +66,7 @@ func TestGoInstallFromAClone(t *testing.T) {
 	runIn(t, folder, testkit.Tool(t, "git", "git"), "clone", "--quiet", "--depth=1", "file://"+testkit.Path("."), "clone")
 	t.Setenv("GOBIN", folder)
 	runIn(t, filepath.Join(folder, "clone"), "go", "install", "./cmd/hilctl")
-	testkit.Contains(t, testkit.Demo(t, folder, "./hilctl", "demo", "--slots", "200"), "sim-3", "200 of 5ms")
+	testkit.Contains(t, runIn(t, folder, "./hilctl", "demo", "--slots", "200"), "sim-3", "200 of 5ms")
 }
 
 func TestAnotherModuleTestsItsOwnPolicy(t *testing.T) {

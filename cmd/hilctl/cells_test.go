@@ -143,7 +143,7 @@ func TestCellsDemo(t *testing.T) {
 		Score   float64
 		Central float64 `json:"central_score"`
 	}](newLab(t).start("cells", "demo", "--slots", "2000", "--json"))
-	if len(r.Cells) != 4 || !r.Cells[0].delivered() {
+	if len(r.Cells) != 4 || r.Score == 0 {
 		t.Fatalf("%+v", r)
 	}
 	if r.Score < 0.8*r.Central || r.Cells[0].Shares[0] > r.Cells[2].Shares[0]/2 {

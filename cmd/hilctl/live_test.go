@@ -3,7 +3,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -28,13 +27,12 @@ const pageURL = `page is at (http://[\d.:]+)/`
 func TestDemo(t *testing.T) {
 	testkit.Long(t)
 	t.Parallel()
-	var s summary
-	testkit.OK(t, json.Unmarshal([]byte(testkit.Demo(t, t.TempDir(), binary, "demo", "--json")), &s))
+	s := decoded[summary](newLab(t).start("demo", "--json"))
 	// Power and duty caps hold however busy the machine is.
-	if s.Slots != 2000 || len(s.Links) != 4 || s.Promises[0].State != "met" || !s.delivered() {
+	if s.Slots != 2000 || len(s.Links) != 4 || s.Promises[0].State != "met" || s.Links[3].Rate == 0 {
 		t.Errorf("%+v", s)
 	}
-	if s.Promises[1].State != "met" || s.Links[3].Rate == 0 {
+	if s.Promises[1].State != "met" {
 		testkit.FellShort(t, s.lost(), "%+v", s)
 	}
 }
@@ -80,7 +78,7 @@ func TestEmulatedRadiosScoreAsSimulatedOnes(t *testing.T) {
 			l.emulate(drive, "--transport", transport)
 			live, simulated := decoded[summary](l.start("run", "live.yaml", "--slots", "1000", "--json")), decoded[summary](l.start("sim", drive, "--slots", "1000", "--json"))
 			t.Logf("%.2f%% of the simulation's score, with %d slots missed", 100*live.Score/simulated.Score, live.Timing.Missed)
-			if ratio := live.Score / simulated.Score; !live.delivered() || !(ratio <= 1.05) {
+			if ratio := live.Score / simulated.Score; !(ratio > 0 && ratio <= 1.05) {
 				t.Errorf("the ratio of the scores is %v: %+v", ratio, live)
 			} else if ratio < 0.95 {
 				testkit.FellShort(t, live.lost(), "the ratio of the scores is %.3f, want at least 0.95", ratio)

@@ -159,16 +159,6 @@ type summary struct {
 	}
 }
 
-// delivered tells a starved run from a broken one, which may also have lost all its reports.
-func (s summary) delivered() bool {
-	for _, link := range s.Links {
-		if link.Rate > 0 {
-			return true
-		}
-	}
-	return false
-}
-
 // lost is the share of the slots that the run was late for, or that its worst radio was.
 func (s summary) lost() float64 {
 	var reports int64

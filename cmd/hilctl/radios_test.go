@@ -48,8 +48,8 @@ func (l *lab) runStrictly(slots int) (s summary) {
 	if err := run.wait(); json.Unmarshal([]byte(run.stdout.String()), &s) != nil || len(s.Promises) != 2 {
 		l.Fatalf("%v\n%s", err, &run.all)
 	}
-	if l.Logf("%+v", s); s.Promises[0].State != "met" || !s.delivered() {
-		l.Error("the cap is not met, or nothing was delivered")
+	if l.Logf("%+v", s); s.Promises[0].State != "met" || s.Links[1].Rate == 0 {
+		l.Error("the cap is not met, or the far link delivers nothing")
 	}
 	run.ends(map[bool]int{true: 0, false: 3}[s.Promises[0].State == "met" && s.Promises[1].State == "met"])
 	return s

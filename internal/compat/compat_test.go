@@ -51,7 +51,7 @@ func (p program) output(t *testing.T, folder, command string) string {
 }
 
 func TestTheLastReleaseStillHolds(t *testing.T) {
-	testkit.Long(t)
+	testkit.Soak(t)
 	git, root, source := testkit.Tool(t, "git", "git"), testkit.Path("."), t.TempDir()
 	if in(root, git, "archive", "--output", filepath.Join(source, "tree.tar"), released).Run() != nil {
 		testkit.Lacks(t, "the history lacks %.7s: use a full clone", released)

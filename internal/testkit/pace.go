@@ -4,10 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
-	"strings"
 	"testing"
-	"time"
 )
 
 func soaking() bool { return os.Getenv("HILCTL_SOAK") == "1" }
@@ -55,24 +52,4 @@ func FellShort(t testing.TB, lost float64, format string, args ...any) {
 		t.Skipf("the machine was too busy to judge this, as the run lost %.1f%% of its slots: %s", 100*lost, what)
 	}
 	t.Fatalf("with only %.1f%% of its slots lost: %s", 100*lost, what)
-}
-
-// Demo runs a command line of hilctl demo in a folder, and returns its standard output. The demo times its wires
-// before it starts, and on a busy machine takes them for too slow, so that one refusal is tried again.
-func Demo(t testing.TB, folder, program string, args ...string) string {
-	t.Helper()
-	for triesLeft := 20; ; triesLeft-- {
-		var errs strings.Builder
-		cmd := exec.CommandContext(t.Context(), program, args...)
-		cmd.Dir, cmd.Stderr = folder, &errs
-		out, err := cmd.Output()
-		if err == nil {
-			return string(out)
-		}
-		if triesLeft == 0 || !strings.Contains(errs.String(), "slot for its bytes") {
-			t.Fatalf("%v: %v\n%s%s", cmd, err, out, &errs)
-		}
-		t.Log(&errs)
-		time.Sleep(time.Second)
-	}
 }
