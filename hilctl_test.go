@@ -18,19 +18,26 @@ import (
 
 // only serves one link, which its setting names.
 type only struct {
-	oracle control.Oracle
-	prices []control.Price
+	oracle  control.Oracle
+	prices  []control.Price
+	illegal bool
 }
 
-func (p only) Decide(slot *control.Slot, out *control.Decision) { p.oracle.Solve(slot, p.prices, out) }
-func (only) Learn([]control.Booking)                            {}
+func (p only) Decide(slot *control.Slot, out *control.Decision) {
+	p.oracle.Solve(slot, p.prices, out)
+	if p.illegal && slot.Index == 100 {
+		out.Grants = append(out.Grants[:0], control.Grant{Power: 99})
+	}
+}
+
+func (only) Learn([]control.Booking) {}
 
 func newOnly(p *control.Problem, o policy.Options) (control.Policy, error) {
 	prices := make([]control.Price, len(p.Links))
 	for i, link := range p.Links {
 		if link.Name == cmp.Or(o.Settings["link"], "a") {
 			prices[i].Rate = 1
-			return only{o.Oracle, prices}, nil
+			return only{o.Oracle, prices, o.Settings["illegal"] != ""}, nil
 		}
 	}
 	return nil, errors.New("no such link")
@@ -118,6 +125,9 @@ func TestPlainHilctlReadsItsRecordsAndSaysWhatItLacks(t *testing.T) {
 	l.run("", "report r.rec", 0)
 	l.run("", "export r.rec", 0, string(testkit.Must(os.ReadFile(l.folder+"/log.csv"))))
 	l.run("", "optimum r.rec", 0, "Bound")
+	if prices := l.run("", "export r.rec --table prices", 0); strings.Count(prices, "\n") != 1 {
+		t.Error("a policy with no prices has some:", prices)
+	}
 	l.run("", "replay r.rec --policy pdfw", 0, "with policy pdfw")
 	l.run("", "sim mine.yaml --slots 10 --policy pdfw", 0)
 	l.run("", "replay r.rec", 2, `the policy "mine", which this program lacks`)
@@ -125,6 +135,23 @@ func TestPlainHilctlReadsItsRecordsAndSaysWhatItLacks(t *testing.T) {
 	for _, command := range []string{"sim", "run", "check", "bench"} {
 		l.run("", command+" mine.yaml", 2, "mine.yaml:19: policy", "pdfw")
 	}
+}
+
+func TestAWhatIfJudgesNoDelay(t *testing.T) {
+	l := newLab(t)
+	testkit.Write(t, l.folder, "voice.yaml", testkit.Testbed+"  - {name: v, max_delay: 100ms, sim: {snr: 20dB, traffic: {kind: constant, rate: 10kbps}}}\n")
+	l.run("", "sim voice.yaml --slots 2000 --record r.rec", 0, "4 of 4 met")
+	l.run("", "replay r.rec --policy pdfw", 0, "3 of 3 met", "v.max_delay")
+	if table := l.run("", "compare voice.yaml --slots 500 --seeds 1 --policies pdfw", 0, "3 of 3"); strings.Contains(table, "OF OPTIMUM") {
+		t.Error("it shows a share of an optimum that ignores the traffic:\n", table)
+	}
+}
+
+func TestARecordSaysThatItsRunFailed(t *testing.T) {
+	l := newLab(t)
+	l.run("mine", "sim t.yaml --policy mine --set illegal=yes --record r.rec", 1, "a power that does not exist")
+	l.run("", "report r.rec", 0)
+	testkit.Contains(t, string(testkit.Must(os.ReadFile(l.folder+"/r.rec.html"))), "illegal", "none: the run failed")
 }
 
 func TestANameThatCannotServeIsRefused(t *testing.T) {
@@ -138,6 +165,9 @@ func TestLoadGivesWhatSimRuns(t *testing.T) {
 	l := newLab(t)
 	problem, links, err := hilctl.Load(l.folder + "/mine.yaml")
 	testkit.OK(t, err)
+	if link := problem.Links[0]; link.Weight != 1 || link.Utility != (control.Log{}) {
+		t.Errorf("%+v lacks its defaults", link)
+	}
 	summary := testkit.Must(sim.Run(problem, links, testkit.Must(policy.New(policy.Default, problem, policy.Options{})), 1000, 7))
 	testkit.Near(t, "the score", summary.Score, l.result("", "sim t.yaml --slots 1000 --seed 7").Score, 0)
 	_, _, err = hilctl.Load(testkit.Write(t, l.folder, "bad.yaml", strings.Replace(testkit.Testbed, "    sim: {fading: rayleigh, snr: 11dB}\n", "", 1)))
@@ -149,7 +179,7 @@ func TestEveryTableFitsEightyColumns(t *testing.T) {
 	testkit.Write(t, l.folder, "log.csv", "time,snr,"+strings.Repeat("another_column,", 12)+"last\n0,10"+strings.Repeat(",0", 13)+"\n1,20"+strings.Repeat(",0", 13)+"\n")
 	testkit.Write(t, l.folder, "wide.yaml", strings.NewReplacer("name: a", "name: rooftop-north-to-the-basement-uplink", "20%", "{limit: 20%, window: 10s}", "0.7Mbps", "3Mbps",
 		"snr: 24dB", "snr: 24dB, report_bias: 3dB, traffic: {kind: poisson, rate: 100kbps}").Replace(testkit.Testbed))
-	testkit.Write(t, l.folder, "wired.yaml", testkit.Testbed+"    radio: serial:///dev/serial/by-path/platform-fd500000.pcie-pci-0000:01:00.0-usb-0:1.3?baud=921600\n")
+	testkit.Write(t, l.folder, "wired.yaml", testkit.Testbed+"    radio: serial:///dev/serial/by-id/usb-Silicon_Labs_CP2102N_USB_to_UART_Bridge_Controller_0123456789abcdef0123456789abcdef-if00-port0?baud=921600\n")
 	for command, status := range map[string]int{
 		"sim wide.yaml --slots 3000 --random-faults 9": 0, "sim t.yaml --slots 300 --record r.rec --force": 0, "check wide.yaml --slots 300": 3, "check wired.yaml --slots 300": 0,
 		"optimum t.yaml --slots 300": 0, "compare wide.yaml --slots 100 --seeds 2": 0, "converge t.yaml --seeds 2 --slots 30 --horizons 20,40": 0,

@@ -127,7 +127,10 @@ func (r *Rules) SINR(g Grant, snr phy.DB, grants []Grant) phy.DB {
 
 // Fixed errors keep Check free of allocations.
 var (
-	errNotInTables  = errors.New("a grant names a link, channel, rate or power that does not exist")
+	errNoLink       = errors.New("a grant names a link that does not exist")
+	errNoChannel    = errors.New("a grant names a channel that does not exist")
+	errNoRate       = errors.New("a grant names a rate that does not exist")
+	errNoPower      = errors.New("a grant names a power that does not exist")
 	errLinkTwice    = errors.New("a link has two grants")
 	errChannelTwice = errors.New("two links share a channel")
 	errConflict     = errors.New("two links in conflict send together")
@@ -138,9 +141,15 @@ var (
 func (r *Rules) Check(grants []Grant) error {
 	p := r.problem
 	for _, g := range grants {
-		if min(g.Link, g.Channel, g.Rate, g.Power) < 0 ||
-			g.Link >= len(p.Links) || g.Channel >= p.Channels() || g.Rate >= len(p.Rates) || g.Power >= len(p.Powers) {
-			return errNotInTables
+		switch {
+		case g.Link < 0 || g.Link >= len(p.Links):
+			return errNoLink
+		case g.Channel < 0 || g.Channel >= p.Channels():
+			return errNoChannel
+		case g.Rate < 0 || g.Rate >= len(p.Rates):
+			return errNoRate
+		case g.Power < 0 || g.Power >= len(p.Powers):
+			return errNoPower
 		}
 	}
 	err := r.checkTogether(grants)

@@ -26,6 +26,8 @@ type Bank struct {
 	sessions []*session
 	watch    watchList
 	homes    []home // by the problem's link
+	// silenced says that polls only collect the last receipts, so a missed report costs no slot.
+	silenced bool
 }
 
 type home struct {
@@ -130,6 +132,9 @@ func (b *Bank) Poll(slot int64, deadline time.Duration, reports []control.Report
 	b.collect(deadline, reports)
 	now := b.clock.Now()
 	for _, s := range b.sessions {
+		if b.silenced {
+			s.slot = -1
+		}
 		s.end(now)
 	}
 }
@@ -177,6 +182,7 @@ func (b *Bank) watchAwaited() (watched, unwatched int) {
 
 // Push implements control.Radios.
 func (b *Bank) Push(slot int64, airtime time.Duration, grants []control.Grant) {
+	b.silenced = false
 	for _, g := range grants {
 		if h := b.homes[g.Link]; h.session != nil {
 			h.session.add(h.number, g)
@@ -191,6 +197,7 @@ func (b *Bank) Push(slot int64, airtime time.Duration, grants []control.Grant) {
 
 // Silence implements control.Radios. It waits briefly for the radios to confirm.
 func (b *Bank) Silence() {
+	b.silenced = true
 	for attempt := range silenceAttempts {
 		for _, s := range b.sessions {
 			if s.phase == running && (attempt == 0 || s.awaited != 0) {

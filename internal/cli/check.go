@@ -39,6 +39,9 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 			return err
 		}
 		_, badPolicy := set.New(t.Policy, t.Problem, policy.Options{Slots: flags.slots, Settings: t.Settings})
+		if badPolicy != nil {
+			badPolicy = fmt.Errorf("%s: %w", t.Path, badPolicy)
+		}
 		links, badTrace := t.Simulation(t.Simulated())
 		doubts, badWire := checkWires(t)
 		if err := cmp.Or(badPolicy, badTrace, badWire); err != nil {

@@ -35,6 +35,8 @@ type Options struct {
 	Limit int64
 	// Replace allows the file at Path to be removed, and what is proved to be its later parts.
 	Replace bool
+	// Unpriced says that the policy has no prices to record.
+	Unpriced bool
 	// Warn is told, off the slot path, when writing starts to fail and when the first part is removed.
 	Warn func(error)
 

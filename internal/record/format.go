@@ -55,6 +55,9 @@ type Header struct {
 	Skipped int `json:"skipped,omitempty"`
 }
 
+// FailedRun is the subject of the event that gives the error which ended a run.
+const FailedRun = "the run failed:"
+
 // Event is something that happened to a radio, a promise, a neighbour or the run.
 type Event struct {
 	Slot    int64  `json:"slot"`

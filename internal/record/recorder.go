@@ -115,7 +115,7 @@ func (r *Recorder) Turn(t *control.Turn) {
 	start := r.begin(KindTurn)
 	r.open.data = appendTurn(r.open.data, t)
 	r.end(start)
-	if r.open.turns, r.turns = r.open.turns+1, r.turns+1; r.turns%pricesEvery == 1 && r.promises > 0 {
+	if r.open.turns, r.turns = r.open.turns+1, r.turns+1; r.turns%pricesEvery == 1 && r.promises > 0 && !r.disk.Unpriced {
 		r.prices()
 	}
 	if t.Slot+1-r.openedAt >= r.blockSlots || cap(r.open.data)-len(r.open.data) < r.reserve {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"hilctl/control"
 	"hilctl/internal/outfile"
 	"hilctl/internal/record"
 	"hilctl/internal/record/grantlog"
@@ -36,6 +37,8 @@ func (r *Runner) openRecord() (err error) {
 	if o.Record.Path == "" {
 		return nil
 	}
+	_, priced := r.config.Policy.(control.Pricer)
+	o.Record.Unpriced = !priced
 	o.Record.Warn = func(err error) { o.Log.Warn(err.Error()) }
 	header := record.Header{
 		Build: o.Build, Platform: runtime.GOOS + "/" + runtime.GOARCH, Started: time.Now(), Virtual: o.Virtual,

@@ -68,6 +68,9 @@ func TestRadioTroublesAreNamedTrulyRateLimitedAndCounted(t *testing.T) {
 			t.Errorf("%d lines say %q, want %d", got, snippet, want)
 		}
 	}
+	if missed := res.Radios[1].MissedReports; missed > 4100 {
+		t.Errorf("%d reports are missed in the 4,100 slots of the fault", missed)
+	}
 	if first := res.Warnings[0]; first.Count != 40 || !strings.Contains(first.Text, "sim://0 does not answer") || res.Timing.Overloaded {
 		t.Errorf("%+v", res.Warnings)
 	}

@@ -189,6 +189,9 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 	var last snapshot
 	last.take(r)
 	failure := errors.Join(err, checkAnyAnswered(last.radios))
+	if failure != nil && r.recorder != nil {
+		r.recorder.Event(record.Event{Slot: r.slot, Subject: record.FailedRun, Text: failure.Error()})
+	}
 	err = errors.Join(failure, r.close())
 	res := r.present(&last)
 	r.warnOfUnheard(res)

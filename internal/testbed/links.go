@@ -38,6 +38,8 @@ func (t *Testbed) readLinks(links field) {
 		if item.object(linkKeys...) {
 			link.Name = item.key("name").required("a").name()
 			link.Utility, link.Weight = readUtility(item.key("utility")), item.key("weight").number(1e-6, 1e6)
+			// A user's policy reads these, and should find the defaults spelt out.
+			link.Utility, link.Weight = link.Worth()
 			t.readService(item, &link)
 			t.readChoices(item, &link)
 			if !item.key("radio").present() && !item.key("sim").present() {

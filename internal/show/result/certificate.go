@@ -56,7 +56,7 @@ func (c *Certificate) Lines() []string {
 	lines := []string{
 		// Rounding down keeps it true.
 		fmt.Sprintf("at least %.1f%% of the best possible, over slots %d to %d", math.Floor(1000*float64(1-c.Gap))/10, c.FirstSlot, c.LastSlot),
-		"the best knows every SNR beforehand, and lets a link wait for any time",
+		"the best knows every SNR beforehand, and has no limit on waits",
 	}
 	for _, what := range c.LeavesOut {
 		lines = append(lines, "it leaves out "+what)

@@ -136,10 +136,15 @@ func (x Series) chart() *plots.Chart {
 	}
 	c := plots.New(title, "Horizon T (slots)", "Size (scaled)").Logarithmic(true)
 	c.Line("bound, slope "+slope(x.BoundSlope), horizons, x.Bound)
-	c.Line("measured, "+fit, horizons, above)
+	belowName := "measured below 0, by its size"
+	if slices.Max(above) > 0 {
+		c.Line("measured, "+fit, horizons, above)
+	} else {
+		belowName += ", " + fit
+	}
 	// Such a value is within its bound whatever its size, so it must not look like the others.
 	if slices.Max(below) > 0 {
-		c.Line("measured below 0, by its size", horizons, below)
+		c.Line(belowName, horizons, below)
 	}
 	if slices.ContainsFunc(x.Measured, func(m float64) bool { return converge.IsNoise(x.Quantity, m) }) {
 		c.Remark("values of about 0 are not drawn")

@@ -20,7 +20,7 @@ const (
 )
 
 // Table lines up rows of cells within the width of a terminal. It wraps cells between
-// words, and if that is not enough, continues below with the next columns. It breaks no word.
+// words, and if that is not enough, continues below with the next columns. It breaks only a word that no line could hold.
 type Table struct{ rows [][]string }
 
 // NewTable starts a table with its first row.
@@ -60,20 +60,20 @@ func (t *Table) measure() []column {
 	for r, row := range t.rows {
 		for i, cell := range row {
 			c, width := &columns[i], uniseg.StringWidth(cell)
-			if i == len(row)-1 && len(row) < len(columns) && i > 0 {
-				continue
+			for word := range strings.FieldsSeq(cell) {
+				c.word = max(c.word, min(uniseg.StringWidth(word), pageWidth-longestName-narrowGap))
+			}
+			if runsOn := i == len(row)-1 && len(row) < len(columns) && i > 0; runsOn {
+				width = c.word
 			}
 			c.width = max(c.width, width)
 			if r > 0 {
 				c.body = max(c.body, width)
 			}
-			for word := range strings.FieldsSeq(cell) {
-				c.word = max(c.word, uniseg.StringWidth(word))
-			}
 		}
 	}
 	// A row's name is never wrapped.
-	columns[0].word = max(columns[0].word, columns[0].body)
+	columns[0].word = columns[0].width
 	return columns
 }
 
@@ -147,7 +147,7 @@ func (t *Table) lay(columns []column, gap int) string {
 	var out strings.Builder
 	for _, row := range t.rows {
 		if uniseg.StringWidth(row[0]) > columns[0].width && len(row) > 1 && columns[0].width == longestName {
-			out.WriteString(row[0] + "\n")
+			out.WriteString(strings.Join(wrap(row[0], pageWidth), "\n") + "\n")
 			row = slices.Concat([]string{""}, row[1:])
 		}
 		var lines []string
@@ -181,10 +181,22 @@ func wrap(text string, width int) (lines []string) {
 		if last := len(lines) - 1; last >= 0 && uniseg.StringWidth(lines[last]+" "+word) <= width {
 			lines[last] += " " + word
 		} else {
-			lines = append(lines, word)
+			lines = append(lines, pieces(word, width)...)
 		}
 	}
 	return lines
+}
+
+// pieces cuts a word that is too long for a line, such as the path of a port.
+func pieces(word string, width int) []string {
+	cut := []string{""}
+	for letters := uniseg.NewGraphemes(word); letters.Next(); {
+		if last := cut[len(cut)-1]; last != "" && uniseg.StringWidth(last)+letters.Width() > width {
+			cut = append(cut, "")
+		}
+		cut[len(cut)-1] += letters.Str()
+	}
+	return cut
 }
 
 // Paragraphs joins the parts that are not empty with blank lines, and wraps their prose.

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"hilctl/control/policy"
 	"hilctl/internal/outfile"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -48,10 +49,24 @@ func (e Estimate) percent() string {
 }
 
 func (r *Result) String() string {
-	t := result.NewTable("POLICY", "POWER", "SCORE", "OF OPTIMUM", "TOTAL RATE", "P99 DELAY", "LONGEST GAP", "PROMISES MET", "WORST MISS")
-	for _, row := range r.rows() {
-		t.Add(row.Policy, row.power(), result.Score(r.problem, float64(row.Score.Mean)), row.OfOptimum.percent(), phy.BitRate(row.Total.Mean),
-			row.P99Delay.time(), row.LongestGap.time(), fmt.Sprintf("%d of %d", row.Met, r.Promises), row.WorstMiss.percent())
+	// The optimum ignores traffic, so a share of it would mislead.
+	shown := func(cells ...any) []any {
+		const shareColumn = 3
+		if r.queued {
+			return slices.Delete(cells, shareColumn, shareColumn+1)
+		}
+		return cells
+	}
+	t := result.NewTable(shown("POLICY", "POWER", "SCORE", "OF OPTIMUM", "TOTAL RATE", "P99 DELAY", "LONGEST GAP", "PROMISES MET", "WORST MISS")...)
+	for i, row := range r.rows() {
+		promises, power := r.Promises, row.power()
+		if i == 0 && r.Optimum != nil {
+			promises = len(r.problem.Promises) // it leaves the others out
+		} else if !slices.Contains(policy.Names(), row.Policy) {
+			power = "its own"
+		}
+		t.Add(shown(row.Policy, power, result.Score(r.problem, float64(row.Score.Mean)), row.OfOptimum.percent(), phy.BitRate(row.Total.Mean),
+			row.P99Delay.time(), row.LongestGap.time(), fmt.Sprintf("%d of %d", row.Met, promises), row.WorstMiss.percent())...)
 	}
 	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals. The delay and the gap are the worst link's.\n"+
 		"A policy of fixed power has a token bucket for each cap, and for each link the power that served it best on the first seed.", r.Seeds, r.Slots)

@@ -28,7 +28,10 @@ func (r *Result) Plot(path string) error {
 
 // scores are shares of the optimum, unless links have traffic, which that ignores.
 func (r *Result) scores() *plots.Chart {
-	const title = "Score of each policy"
+	title := "Score of each policy"
+	if r.queued {
+		title = "Score, with no optimum for links with traffic"
+	}
 	score := func(row Row) Estimate { return row.Score }
 	switch {
 	case !r.queued && r.Policies[0].OfOptimum.Mean.Known():

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"hilctl/control"
@@ -137,7 +138,18 @@ func WhatIf(ctx context.Context, from *record.Reader, set policies.Set, name str
 	for i := range rates {
 		rates[i] /= phy.BitRate(max(r.Slots, 1))
 	}
+	// With no end to its data, a link has no delay to judge.
+	var unjudged []string
+	summary.ServicePromises = slices.DeleteFunc(summary.ServicePromises, func(promise control.ServiceResult) bool {
+		if promise.Key == "max_delay" {
+			unjudged = append(unjudged, from.Testbed.Problem.Links[promise.Link].Name+"."+promise.Key)
+		}
+		return promise.Key == "max_delay"
+	})
 	r.WhatIf, r.RecordedScore = result.New(from.Testbed, name, &summary, nil), new(result.Number(from.Testbed.Problem.Score(rates)))
 	r.WhatIf.IdealReports, r.WhatIf.Notes = true, append(r.WhatIf.Notes, "This takes the recorded reports as the true channel, and every link as having data.")
+	if unjudged != nil {
+		r.WhatIf.Notes = append(r.WhatIf.Notes, "So it cannot judge "+strings.Join(unjudged, ", ")+".")
+	}
 	return r.finish(from), err
 }

@@ -20,13 +20,15 @@ type certification struct {
 	from      *record.Reader
 	certifier *optimum.Certifier // nil until the testbed in force has had a turn
 	// fromStart says that the record holds the run's first slot, and shared that a site set a limit.
-	fromStart, shared bool
+	fromStart, shared, failed bool
 }
 
 func (c *certification) take(e *record.Entry) {
 	switch e.Kind {
 	case record.KindCheckpoint:
 		c.fromStart = c.fromStart || startsRun(e)
+	case record.KindEvent:
+		c.failed = c.failed || e.Event.Subject == record.FailedRun
 	case record.KindLimit:
 		c.shared = true
 	case record.KindTestbed:
@@ -55,6 +57,9 @@ func (c *certification) certificate(s *control.Summary) *result.Certificate {
 
 // whyNot gives the reasons that a certifier cannot see in the turns.
 func (c *certification) whyNot() string {
+	if c.failed {
+		return "the run failed"
+	}
 	// A cell records its share in every round from the first, unless it runs alone.
 	if c.shared {
 		return ofACell

@@ -2,6 +2,7 @@ package report
 
 import (
 	"html/template"
+	"regexp"
 	"strings"
 )
 
@@ -12,10 +13,20 @@ const breakable = "-‐–—/?!|"
 func wholeWords(text string) template.HTML {
 	words := strings.Split(text, " ")
 	for i, word := range words {
-		words[i] = template.HTMLEscapeString(word)
-		if strings.ContainsAny(word, breakable) {
-			words[i] = `<span class="whole">` + words[i] + `</span>`
+		words[i] = whole(word)
+		if parts := longPromise.FindStringSubmatch(word); parts != nil {
+			words[i] = whole(parts[1]) + "<wbr>" + whole(parts[2])
 		}
 	}
 	return template.HTML(strings.Join(words, " "))
+}
+
+// longPromise is a link and a key that a phone has no room for on one line.
+var longPromise = regexp.MustCompile(`^(.{32,})(\.(?:min|max)_[a-z_]+)$`)
+
+func whole(word string) string {
+	if strings.ContainsAny(word, breakable) {
+		return `<span class="whole">` + template.HTMLEscapeString(word) + `</span>`
+	}
+	return template.HTMLEscapeString(word)
 }

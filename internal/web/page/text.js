@@ -2,6 +2,7 @@
 
 /** A word of more letters than this may lose its middle, but keeps the tail that tells it from its like. */
 const LONG_WORD = 24, TAIL = 10;
+const PROMISE = /^(.+)(\.(?:weight|(?:min|max)_[a-z_]+))$/;
 
 /**
  * @param {string} id
@@ -28,7 +29,11 @@ export function make(tag, ...children) {
  * @returns {Node | string}
  */
 function whole(word) {
-  if (word.length > LONG_WORD && /\S/.test(word)) return shortenable(word);
+  if (word.length > LONG_WORD && /\S/.test(word)) {
+    // A promise is its link and its key, and both must stay in sight.
+    const [, link, key] = word.match(PROMISE) ?? [];
+    return key ? make("bdi", make("span", whole(link)), make("wbr"), make("span", key)) : shortenable(word);
+  }
   return /^[\w\s.%]*$/.test(word) ? word : make("span", word);
 }
 
