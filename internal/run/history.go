@@ -3,7 +3,7 @@ package run
 import (
 	"errors"
 
-	"hilctl/internal/run/history"
+	"hilctl/internal/web/history"
 )
 
 var errUnwatched = errors.New("a run that is not watched keeps no history")

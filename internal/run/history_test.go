@@ -6,8 +6,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"hilctl/internal/run/history"
 	"hilctl/internal/testkit"
+	"hilctl/internal/web/history"
 )
 
 // withQueue has a fourth link, with a steady SNR and light traffic.

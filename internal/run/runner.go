@@ -18,10 +18,10 @@ import (
 	"hilctl/internal/outfile"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
-	"hilctl/internal/run/history"
 	"hilctl/internal/run/repeats"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
+	"hilctl/internal/web/history"
 	"hilctl/sim"
 )
 

@@ -9,8 +9,8 @@ import (
 	"net/http"
 	"strconv"
 
-	"hilctl/internal/run/history"
 	"hilctl/internal/testbed"
+	"hilctl/internal/web/history"
 )
 
 type api struct{ run Run }

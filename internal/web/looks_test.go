@@ -12,11 +12,11 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/run"
-	"hilctl/internal/run/history"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
 	"hilctl/internal/web"
+	"hilctl/internal/web/history"
 )
 
 //go:embed testdata/looks.js

@@ -17,9 +17,9 @@ import (
 	"golang.org/x/net/netutil"
 
 	"hilctl/internal/listen"
-	"hilctl/internal/run/history"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
+	"hilctl/internal/web/history"
 )
 
 //go:embed page/*.html page/*.css page/*.js page/uplot/*.css page/uplot/*.js page/uplot/LICENSE
