@@ -61,10 +61,24 @@ linters:
           deny:
             - {pkg: hilctl/internal, desc: *down}
             - {pkg: hilctl$, desc: *down}
-        parts:
+        record:
           list-mode: lax
-          files: ['${base-path}/internal/record/**', '${base-path}/internal/web/**', '${base-path}/internal/cells/**', '${base-path}/internal/node/**', '!$test']
+          files: ['${base-path}/internal/record/**', '!$test']
           allow: [hilctl/internal/testbed, hilctl/internal/listen, hilctl/internal/outfile, hilctl/internal/policies, hilctl/internal/show, hilctl/internal/emulate, hilctl/internal/record/]
+          deny:
+            - {pkg: hilctl/internal, desc: *down}
+            - {pkg: hilctl$, desc: *down}
+        web:
+          list-mode: lax
+          files: ['${base-path}/internal/web/**', '!$test']
+          allow: [hilctl/internal/testbed, hilctl/internal/listen, hilctl/internal/outfile, hilctl/internal/policies, hilctl/internal/show, hilctl/internal/emulate, hilctl/internal/web/]
+          deny:
+            - {pkg: hilctl/internal, desc: *down}
+            - {pkg: hilctl$, desc: *down}
+        other-parts:
+          list-mode: lax
+          files: ['${base-path}/internal/cells/**', '${base-path}/internal/node/**', '!$test']
+          allow: [hilctl/internal/testbed, hilctl/internal/listen, hilctl/internal/outfile, hilctl/internal/policies, hilctl/internal/show, hilctl/internal/emulate]
           deny:
             - {pkg: hilctl/internal, desc: *down}
             - {pkg: hilctl$, desc: *down}
