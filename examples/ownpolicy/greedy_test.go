@@ -19,7 +19,8 @@ func TestGreedyUsesEverySlotInWhichALinkIsUp(t *testing.T) {
 		t.Fatal(err)
 	}
 	// A Rayleigh channel is over its mean in 1/e of the slots.
-	want := 1 - math.Pow(1-1/math.E, 2)
+	down := 1 - 1/math.E
+	want := 1 - down*down
 	if got := float64((summary.Links[0].Rate + summary.Links[1].Rate) / phy.Mbps); math.Abs(got-want) > 0.01 {
 		t.Errorf("%.3f Mbps, want %.3f", got, want)
 	}
