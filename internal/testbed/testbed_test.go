@@ -132,7 +132,7 @@ func FuzzParse(f *testing.F) {
 
 func TestWhatALinkAsksIsReadAndEdited(t *testing.T) {
 	bed := testkit.Must(parse(with("max_duty: 20%", "max_duty: {limit: 20%, window: 1h}\n    max_gap: none\n    max_loss: 5%\n    rates: [Slow, fast]\n    powers: 10mW")))
-	want := control.Link{Name: "b", Utility: control.Log{}, BarredRates: 0b010, BarredPowers: 0b101, MaxLoss: 0.05, MaxGap: control.NoMaxGap}
+	want := control.Link{Name: "b", Utility: control.Log{}, Weight: 1, BarredRates: 0b010, BarredPowers: 0b101, MaxLoss: 0.05, MaxGap: control.NoMaxGap}
 	if bed.Problem.Links[1] != want || bed.Problem.Promises[1].Window != time.Hour {
 		t.Errorf("%+v", bed.Problem)
 	}

@@ -21,7 +21,7 @@ func TestPeersGetTheirBestPowersAndAreShownWhereTheyWin(t *testing.T) {
 	r := testkit.Must(Run(t.Context(), bed, Options{Policies: []string{"pdfw", "proportional-fair"}, Slots: 5000, Seeds: 3, Done: func() {}}))
 	ours, within, unbudgeted := r.Policies[0], r.Policies[1], r.Unbudgeted[0]
 	// Link a's 5 mW buys a twentieth of the slots at 20 dBm, and half of them at 10 dBm. The others have no reason to hold back.
-	if !slices.Equal(within.PowersDBm, []phy.DBm{10, 20, 20}) || within.Met < 3 || strings.Count(r.String(), "proportional-fair") != 1 || *unbudgeted.PowerDBm != 20 || unbudgeted.Score.Mean < ours.Score.Mean || unbudgeted.Met == 3 {
+	if !slices.Equal(within.PowersDBm, []phy.DBm{10, 20, 20}) || within.Met < 3 || strings.Count(r.String(), "proportional-fair") != strings.Count(r.String(), "POLICY") || *unbudgeted.PowerDBm != 20 || unbudgeted.Score.Mean < ours.Score.Mean || unbudgeted.Met == 3 {
 		t.Error(r)
 	}
 	if ours.Met != 3 || ours.OfOptimum.Mean < 0.98 || ours.OfOptimum.Mean > 1 || !(ours.Score.CI95 > 0) {

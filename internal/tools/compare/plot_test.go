@@ -19,7 +19,7 @@ func TestThePlotSaysOnlyWhatIsTrue(t *testing.T) {
 	}{
 		{0, false, map[string]int{"the optimum, 100%": 1, "promise": 0, "kept": 0, "missed": 0}},
 		{2, false, map[string]int{"the optimum, 100%": 1, "kept every promise on every seed": 2, ">kept all<": 2, ">missed 2 of 2<": 2}},
-		{2, true, map[string]int{"optimum": 0, "kept every promise on every seed": 2, ">kept all<": 2, ">missed 2 of 2<": 2, "drops over 1%": 1}},
+		{2, true, map[string]int{"the optimum": 0, "no optimum": 1, "kept every promise on every seed": 2, ">kept all<": 2, ">missed 2 of 2<": 2, "drops over 1%": 1}},
 	} {
 		r := Result{Promises: c.promises, queued: c.queued, problem: testkit.Problem(2), Policies: []Row{
 			{Policy: "keeper", Met: c.promises, OfOptimum: Estimate{Mean: 0.6}},
