@@ -175,6 +175,7 @@ func TestLoadGivesWhatSimRuns(t *testing.T) {
 }
 
 func TestEveryTableFitsEightyColumns(t *testing.T) {
+	testkit.Long(t)
 	l := newLab(t)
 	testkit.Write(t, l.folder, "log.csv", "time,snr,"+strings.Repeat("another_column,", 12)+"last\n0,10"+strings.Repeat(",0", 13)+"\n1,20"+strings.Repeat(",0", 13)+"\n")
 	testkit.Write(t, l.folder, "wide.yaml", strings.NewReplacer("name: a", "name: rooftop-north-to-the-basement-uplink", "20%", "{limit: 20%, window: 10s}", "0.7Mbps", "3Mbps",

@@ -79,6 +79,7 @@ func TestTroublesOfTheMachineAreNotBadInput(t *testing.T) {
 }
 
 func TestAFullDiskStopsNothing(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	disk := l.path("disk")

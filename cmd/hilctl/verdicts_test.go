@@ -28,6 +28,7 @@ func TestFiveHundredLinksAreFoundFeasibleAndBounded(t *testing.T) {
 }
 
 func TestWithoutProofAPromiseIsUnknown(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	l.write("tight.yaml", strings.Replace(testkit.Testbed, "0.7Mbps", "1.27Mbps", 1))

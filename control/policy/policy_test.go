@@ -76,7 +76,7 @@ func TestEveryPolicyIsLegalOnEveryMediumAndAllocatesNothing(t *testing.T) {
 			}
 			a := testkit.Must(policy.New(name, p, policy.Options{Slots: 400}))
 			loop := testkit.Must(control.NewLoop(control.Config{Problem: p, Policy: a, Radios: testkit.Must(sim.NewRadios(p, links, 1))}))
-			if n := testing.AllocsPerRun(1, func() {
+			if n := testkit.Allocations(func() {
 				for range 200 {
 					testkit.OK(t, loop.Step())
 				}

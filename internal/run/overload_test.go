@@ -41,6 +41,7 @@ func TestWhatCountsAsOverload(t *testing.T) {
 }
 
 func TestAnOverloadedHostIsNamedOnceAndNoCableIsBlamed(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	// The radio is late as one is whose program gets no CPU.
 	server, live, err := emulate.StartLive(parse(testkit.Testbed), emulate.Options{Faults: []sim.Fault{{Kind: sim.Delay, At: 500 * time.Millisecond, By: 12 * time.Millisecond}}})
