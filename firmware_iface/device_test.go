@@ -31,6 +31,7 @@ func TestNoSlotIsSettledBeforeTheCountersHoldIt(t *testing.T) {
 }
 
 func TestADriverLearnsWhenItsGrantEnds(t *testing.T) {
+	testkit.Long(t)
 	grant := func(slot, start, end uint32) []byte {
 		return append(encode(1, &wire.Poll{Session: 5, Slot: slot}),
 			encode(2, &wire.Grant{Session: 5, Slot: slot, Start: start, End: end, Links: []wire.LinkGrant{{Link: 1}}})...)

@@ -66,6 +66,7 @@ func TestEveryPolicyReplaysFromEveryPartOfItsRecord(t *testing.T) {
 }
 
 func TestSlotsCutByTheClockReplay(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	server, live, err := emulate.StartLive(parse(crowd()), emulate.Options{})
 	testkit.OK(t, err)

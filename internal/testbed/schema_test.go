@@ -63,6 +63,7 @@ func eachObject(value any, visit func(map[string]any)) {
 }
 
 func TestTheSchemaAgreesWithTheLoader(t *testing.T) {
+	testkit.Long(t)
 	schema, doc := testkit.Must(jsonschema.NewCompiler().Compile(schemaPath)), document("testdata/v1.yaml")
 	judge := func(what string, bothRefuse bool) {
 		_, loader := Parse("testdata/v1.yaml", testkit.Must(json.Marshal(doc)))
@@ -112,6 +113,7 @@ func TestTheSchemaAndTheManualHaveEveryKeyAndChoice(t *testing.T) {
 }
 
 func TestNoKeyIsTakenForASlipOfAnother(t *testing.T) {
+	testkit.Long(t)
 	words := map[string]bool{}
 	eachObject(document(schemaPath), func(object map[string]any) {
 		keys, _ := object["properties"].(map[string]any)

@@ -121,6 +121,7 @@ func TestMetricsAreWellFormed(t *testing.T) {
 }
 
 func TestAClientThatStopsReadingAffectsNothing(t *testing.T) {
+	testkit.Long(t)
 	url, r, _ := serve(t, run.Options{}, true)
 	address := strings.Trim(strings.TrimPrefix(url, "http:"), "/")
 	conn := testkit.Must(net.Dial("tcp", address))
