@@ -155,6 +155,7 @@ func (t *Testbed) CheckChange(to *Testbed) error {
 	}{
 		{"budget", t.Budget, to.Budget}, {"policy", t.Policy, to.Policy}, {"settings", t.Settings, to.Settings}, {"radio", t.Radios, to.Radios},
 		{"realtime", t.Realtime, to.Realtime}, {"faults", t.Faults, to.Faults}, {"cell", sharing(t), sharing(to)}, {"sim", t.simText(), to.simText()},
+		{"air", t.Air, to.Air}, {"nodes", t.Nodes, to.Nodes}, {"from and to", t.Ends, to.Ends},
 	} {
 		if !reflect.DeepEqual(part.from, part.to) {
 			return fmt.Errorf("only weights, utilities and promises can change during a run: restart it to change %s", part.key)

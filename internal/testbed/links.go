@@ -24,7 +24,7 @@ func (f field) name() string {
 
 var (
 	serviceKeys = []string{"max_delay", "max_loss", "max_gap"}
-	linkKeys    = slices.Concat([]string{"name", "radio", "utility", "weight"}, limitKeys, serviceKeys, []string{"rates", "powers", "sim"})
+	linkKeys    = slices.Concat([]string{"name", "radio", "from", "to", "utility", "weight"}, limitKeys, serviceKeys, []string{"rates", "powers", "sim"})
 )
 
 func (t *Testbed) readLinks(links field) {
@@ -42,7 +42,7 @@ func (t *Testbed) readLinks(links field) {
 			link.Utility, link.Weight = link.Worth()
 			t.readService(item, &link)
 			t.readChoices(item, &link)
-			if !item.key("radio").present() && !item.key("sim").present() {
+			if !item.key("radio").present() && !item.key("sim").present() && !joinsNodes(item) {
 				item.fail("the link has no radio and no sim: add one, like sim: {fading: rayleigh, snr: 18dB}")
 			}
 		}
@@ -51,9 +51,12 @@ func (t *Testbed) readLinks(links field) {
 		}
 		t.linkIndex[link.Name] = i
 		t.Problem.Links = append(t.Problem.Links, link)
+		t.Ends = append(t.Ends, t.readEnds(item))
 		t.Radios = append(t.Radios, t.readRadio(item.key("radio")))
 		t.simulation = append(t.simulation, t.readSim(item.key("sim")))
-		if s := t.simulation[i]; link.MaxDelay > 0 && t.Radios[i] == nil && s != nil && s.link.Traffic == nil {
+		if s := t.simulation[i]; joinsNodes(item) {
+			hearOnlyFrames(item.key("sim"), s)
+		} else if link.MaxDelay > 0 && t.Radios[i] == nil && s != nil && s.link.Traffic == nil {
 			item.key("max_delay").fail("a link that always has more data has no delay to bound: give its sim some traffic, like traffic: {kind: constant, rate: 64kbps}")
 		}
 		t.readLimits(item, link.Name+".", []int{i})

@@ -51,17 +51,20 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 }
 
 func readReports(f field, delay int) sim.Reports {
-	kind := f.key("reports").choice("every-slot", "heard", "none")
-	if kind == "every-slot" || kind == "" {
-		return sim.EverySlot
+	switch kind := f.key("reports").choice("every-slot", "heard", "none"); kind {
+	case "heard":
+		return checkOutcomeDelay(f, sim.Heard, kind, delay)
+	case "none":
+		return checkOutcomeDelay(f, sim.NoReports, kind, delay)
 	}
+	return sim.EverySlot
+}
+
+func checkOutcomeDelay(f field, reports sim.Reports, kind string, delay int) sim.Reports {
 	if delay > sim.MaxOutcomeDelay {
 		f.key("report_delay").fail("with reports: %s this holds back outcomes too, and the loop would give up on them: give 0 to %d", kind, sim.MaxOutcomeDelay)
 	}
-	if kind == "none" {
-		return sim.NoReports
-	}
-	return sim.Heard
+	return reports
 }
 
 // perChannel returns a field for each channel or, if shared allows it, one for all.
@@ -174,21 +177,32 @@ func readFading(f field) (fading sim.Fading, fades bool) {
 }
 
 // Simulation returns the simulated links, reading their traces. With all, that
-// is every link. Otherwise the links that have a radio are left empty.
+// is every link. Otherwise the links that have a radio or join nodes are left empty.
 func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
+	return t.simulate(func(link int) bool { return all || t.onlySimulated(link) })
+}
+
+// NodeSimulation is Simulation of just the links between nodes that have no device.
+func (t *Testbed) NodeSimulation() ([]sim.Link, error) {
+	return t.simulate(func(link int) bool { return t.Ends[link] != nil && t.Nodes[t.Ends[link].From].Device == "" })
+}
+
+func (t *Testbed) onlySimulated(link int) bool { return t.Radios[link] == nil && t.Ends[link] == nil }
+
+func (t *Testbed) simulate(wanted func(link int) bool) ([]sim.Link, error) {
 	mistakes, links := &mistakes{file: t.Path}, make([]sim.Link, len(t.simulation))
 	var sources []*traceSource
 	for i, s := range t.simulation {
-		if s != nil && (all || t.Radios[i] == nil) {
+		if s != nil && wanted(i) {
 			sources = append(sources, s.traces...)
-		} else if all {
+		} else if wanted(i) {
 			item := t.root.key("links").items("")[i]
 			mistakes.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: {fading: rayleigh, snr: 18dB}")
 		}
 	}
 	t.loadTraces(sources, mistakes)
 	for i, s := range t.simulation {
-		if s == nil || !all && t.Radios[i] != nil {
+		if s == nil || !wanted(i) {
 			continue
 		}
 		links[i] = s.link
@@ -205,7 +219,7 @@ func (t *Testbed) Simulation(all bool) ([]sim.Link, error) {
 // Reporting is Simulation with no channels, so it reads no file. It tells how the links report.
 func (t *Testbed) Reporting(all bool) (links []sim.Link) {
 	for i, s := range t.simulation {
-		if s != nil && (all || t.Radios[i] == nil) {
+		if s != nil && (all || t.onlySimulated(i)) {
 			links = append(links, s.link)
 		}
 	}

@@ -33,7 +33,11 @@ type Testbed struct {
 	// Units holds the unit of each promise.
 	Units []Unit
 	// Radios holds each link's address, or nil if it has none.
-	Radios   []*hw.Address
+	Radios []*hw.Address
+	Air    Air
+	Nodes  []Node
+	// Ends holds each link's nodes, or nil if it joins none.
+	Ends     []*Ends
 	Realtime hw.Realtime
 	// Faults strike simulated and emulated radios.
 	Faults []sim.Fault
@@ -77,6 +81,7 @@ func (t *Testbed) readRoot(root *node, mistakes *mistakes) (*Testbed, error) {
 	t.read(t.root)
 	if len(mistakes.list) == 0 {
 		t.checkWindows()
+		t.checkNodes(t.root)
 	}
 	if len(mistakes.list) == 0 {
 		if err := t.Problem.Validate(); err != nil {
@@ -95,15 +100,14 @@ func (t *Testbed) read(file field) {
 		return
 	}
 	if !file.object("$schema", "version", "slot", "budget", "policy", "settings", "reference_power", "powers", "rates",
-		"max_avg_power", "medium", "links", "promises", "fallback", "realtime", "faults", "cell") {
+		"max_avg_power", "medium", "links", "promises", "fallback", "realtime", "faults", "cell", "air", "nodes") {
 		return
 	}
 	file.key("version").required("1")
 	t.readTiming(file)
 	t.readPolicy(file)
 	t.Problem.ReferencePower = file.key("reference_power").dbm()
-	t.readPowers(file.key("powers").required("[0dBm, 10dBm, 20dBm]"))
-	t.readRates(file.key("rates").required("{table: 802.11ag, bandwidth: 20MHz}"))
+	t.readChoicesAndNodes(file)
 	t.Problem.Medium.Channels = int(file.key("medium").key("channels").integer(1, control.MaxChannels))
 	t.readLinks(file.key("links").required("[{name: a, sim: {snr: 20dB}}]"))
 	t.readMedium(file.key("medium"))
@@ -112,6 +116,23 @@ func (t *Testbed) read(file field) {
 	t.readRealtime(file.key("realtime"))
 	t.readFaults(file.key("faults"))
 	t.readCell(file.key("cell"))
+}
+
+// readChoicesAndNodes reads the powers and the rates, which nodes supply if the file has none.
+func (t *Testbed) readChoicesAndNodes(file field) {
+	powers, rates, nodes := file.key("powers"), file.key("rates"), file.key("nodes")
+	if nodes.present() && !powers.present() {
+		t.supplyPowers()
+	} else {
+		t.readPowers(powers.required("[0dBm, 10dBm, 20dBm]"))
+	}
+	if t.readAir(file); !nodes.present() {
+		t.readRates(rates.required("{table: 802.11ag, bandwidth: 20MHz}"))
+		return
+	}
+	t.readRates(rates)
+	t.readNodes(nodes)
+	t.fitRatesToNodes(file)
 }
 
 func (t *Testbed) readTiming(file field) {

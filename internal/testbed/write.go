@@ -22,19 +22,40 @@ func (t *Testbed) inlined() *node {
 // WithRadios returns Text with the given address for each link and with
 // absolute paths, so that it works from any folder.
 func (t *Testbed) WithRadios(addresses []string) ([]byte, error) {
-	links := &node{kind: list}
+	root, err := t.portable()
+	if err != nil {
+		return nil, err
+	}
+	for i, address := range addresses {
+		if t.Ends[i] == nil {
+			root = root.withItem("links", i, "radio", textNode("%s", address))
+		}
+	}
+	return root.document(), nil
+}
+
+// portable returns the file's tree with absolute paths.
+func (t *Testbed) portable() (*node, error) {
+	root := t.inlined()
 	for i, link := range t.root.node.get("links").items {
-		link = link.with("radio", textNode("%s", addresses[i]))
 		if s := link.get("sim"); s != nil && s.get("trace") != nil {
 			path, err := filepath.Abs(t.resolve(strings.TrimSpace(s.get("trace").text)))
 			if err != nil {
 				return nil, err
 			}
-			link = link.with("sim", s.with("trace", textNode("%s", path)))
+			root = root.withItem("links", i, "sim", s.with("trace", textNode("%s", path)))
 		}
-		links.items = append(links.items, link)
 	}
-	return t.inlined().with("links", links).document(), nil
+	for i, n := range t.Nodes {
+		if n.KeyFile != "" {
+			path, err := filepath.Abs(n.KeyFile)
+			if err != nil {
+				return nil, err
+			}
+			root = root.withItem("nodes", i, "key_file", textNode("%s", path))
+		}
+	}
+	return root, nil
 }
 
 // document writes a mapping with a line for each key, and for each mapping in a list.
