@@ -37,6 +37,9 @@ type Report struct {
 	Age int
 	// BacklogBits is what waits to be sent: infinite if there always is more.
 	BacklogBits float64
+	// DroppedBits is what the link's queue has dropped since its last report,
+	// which the backlog hides when as much arrived meanwhile.
+	DroppedBits float64
 	Receipt
 }
 
@@ -47,6 +50,9 @@ type Receipt struct {
 	// Sent counts the grants that went on the air.
 	Sent                    int
 	SentBits, DeliveredBits float64
+	// SilentSlots is how much of their slots the Sent grants left silent, summed:
+	// 0 if each filled its slot. That much of their power and duty is given back.
+	SilentSlots float64
 	// Lost says that the counts are gone, as after a reboot. The grants are
 	// then taken as sent and not delivered.
 	Lost bool
