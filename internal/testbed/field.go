@@ -67,7 +67,7 @@ var misplacedKeys = map[string]string{
 
 // otherWords are a letter or two from a key, and mean something else: keys of other places, and words of the field.
 var otherWords = []string{
-	"rate", "rates", "power", "powers", "link", "links", "channel", "channels", "cell", "cells", "time", "name", "site", "state", "file",
+	"rate", "rates", "power", "powers", "link", "links", "channel", "channels", "cell", "cells", "time", "timed", "name", "site", "state", "file",
 	"height", "ratio", "line", "size", "range", "rating", "decay", "relay", "cap", "gain", "change", "sound", "count", "packets", "loading", "padding",
 }
 
