@@ -41,7 +41,7 @@ an error curve to each rate. This transmits. A testbed with no radios is simulat
 			o.Slots = 600 * int64(len(t.Problem.Rates))
 		}
 		c, sweep := newConsole(cmd), calibrate.NewSweep(t.Problem)
-		o.Log, o.Custom, o.Virtual = c.log, sweep, !t.HasRadios()
+		o.Log, o.Custom, o.Virtual, o.Filler = c.log, sweep, !t.HasRadios() && !t.HasDevices(), true
 		r, err := run.Prepare(cmd.Context(), t, o)
 		if err != nil {
 			return err

@@ -15,6 +15,7 @@ import (
 
 	"hilctl/hw"
 	"hilctl/internal/cells"
+	"hilctl/internal/node"
 	"hilctl/internal/outfile"
 	"hilctl/internal/policies"
 )
@@ -78,11 +79,11 @@ func statusOf(err error) int {
 }
 
 // passingTroubles are those of the machine and its radios, which the same command may not meet a moment later.
-var passingTroubles = []error{
+var passingTroubles = append([]error{
 	hw.ErrBusy, hw.ErrForbidden, hw.ErrNotReady, outfile.ErrInUse, cells.ErrUnavailable,
 	syscall.EADDRINUSE, syscall.EADDRNOTAVAIL, syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EIO,
 	syscall.ENOMEM, syscall.ENOBUFS, syscall.EMFILE, syscall.ENFILE,
-}
+}, node.Troubles...)
 
 func newRootCommand(set policies.Set) *cobra.Command {
 	cobra.EnableCommandSorting = false
@@ -102,7 +103,7 @@ Start with "hilctl demo". Then "hilctl init" writes a testbed of your own.`,
 	})
 	root.PersistentFlags().BoolP("quiet", "q", false, "log only warnings and errors, and show no progress")
 	addGroup(root, "Run", newDemoCommand(set), newInitCommand(), newCheckCommand(set), newSimCommand(set), newRunCommand(set), newStatusCommand(), newCellsCommand(set))
-	addGroup(root, "Radios", newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand(set))
+	addGroup(root, "Radios", newNodeCommand(), newEmulateCommand(), newProbeCommand(), newCalibrateCommand(), newBenchCommand(set))
 	addGroup(root, "Study", newOptimumCommand(), newCompareCommand(set), newConvergeCommand(), newTraceCommand())
 	addGroup(root, "Records", newReportCommand(), newExportCommand(), newReplayCommand(set))
 	root.AddCommand(newVersionCommand(), newManualCommand())

@@ -43,7 +43,15 @@ func (r *Runner) attach(ctx context.Context) error {
 	r.clock = hw.NewClock()
 	r.config.Clock = r.clock
 	r.watchLoad()
-	return r.attachReal(ctx)
+	// Modems take seconds to start, and a radio's claim would lapse meanwhile.
+	nodes, err := r.startNodes(ctx)
+	if err == nil {
+		err = r.attachReal(ctx)
+	}
+	if nodes != nil {
+		r.config.Radios = control.Join(r.config.Radios, nodes)
+	}
+	return err
 }
 
 // attachFaulty puts the wire protocol between the loop and the simulated links, since faults strike there.

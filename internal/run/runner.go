@@ -15,6 +15,7 @@ import (
 	"hilctl/control/policy"
 	"hilctl/hw"
 	"hilctl/internal/cells"
+	"hilctl/internal/node"
 	"hilctl/internal/outfile"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
@@ -45,6 +46,10 @@ type Options struct {
 	AllowMissing bool
 	// Mute keeps the grants from the radios.
 	Mute bool
+	// Filler has nodes send all the time, with no packets and no interfaces.
+	Filler bool
+	// UnnamedNamespaces gives each node one that only InsideNode can enter.
+	UnnamedNamespaces bool
 	// GrantLog, Record.Path and State name files, each of which may be left out.
 	GrantLog string
 	Record   record.Options
@@ -65,8 +70,9 @@ type Runner struct {
 	options   Options
 	config    control.Config
 	loop      *control.Loop
-	clock     *hw.Clock // nil in virtual time
-	bank      *hw.Bank  // nil if no link has a radio
+	clock     *hw.Clock     // nil in virtual time
+	bank      *hw.Bank      // nil if no link has a radio
+	network   *node.Network // nil if no node runs
 	simulated *sim.Radios
 	recorder  *record.Recorder // nil if there is no record
 	exchange  *cells.Exchange  // nil if there are no neighbours
@@ -186,9 +192,12 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 	stop()
 	companions.Wait()
 
+	if r.network != nil {
+		r.network.Hub.Finish(r.slot)
+	}
 	var last snapshot
 	last.take(r)
-	failure := errors.Join(err, checkAnyAnswered(last.radios))
+	failure := errors.Join(err, checkAnyAnswered(last.radios), last.nodes.checkAnyLinkServed(last.testbed))
 	if failure != nil && r.recorder != nil {
 		r.recorder.Event(record.Event{Slot: r.slot, Subject: record.FailedRun, Text: failure.Error()})
 	}

@@ -27,6 +27,7 @@ type snapshot struct {
 	summary   control.Summary
 	radios    []hw.Status
 	queues    []linkQueue
+	nodes     nodeSnapshot
 	paused    bool
 	// lateSlots are those that the loop missed or woke late for.
 	lateSlots  int64
@@ -43,6 +44,9 @@ func (s *snapshot) take(r *Runner) {
 	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.paused, s.queues[:0]
 	if r.loop.Summarise(&s.summary); r.bank != nil {
 		s.radios = r.bank.AppendStatus(s.radios[:0])
+	}
+	if r.network != nil {
+		s.nodes.take(r.network)
 	}
 	if r.load != nil {
 		s.lateSlots, s.overloaded = r.load.late, r.load.overloadedTill > 0
@@ -69,6 +73,7 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
 	}
+	s.nodes.addTo(res, s.testbed)
 	for queue, dropped := range r.drops {
 		res.Dropped[queue] = dropped()
 	}

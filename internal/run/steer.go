@@ -54,6 +54,9 @@ func (r *Runner) change(how string, next func(*testbed.Testbed) (*testbed.Testbe
 		if r.testbed, r.certifier, r.promises = t, certifier, promises; r.recorder != nil {
 			r.recorder.Testbed(text, t.Problem)
 		}
+		if r.network != nil {
+			r.network.Hub.Follow(t.Problem)
+		}
 		r.applyShares()
 		r.note(event{subject: "the testbed", text: how, asked: true})
 	})

@@ -43,6 +43,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	c.links(s)
 	c.promises(s.Promises)
 	c.radios(s.Radios)
+	c.nodes(s)
 	if s.Cell != nil {
 		c.cell(s.Cell)
 	}
@@ -144,6 +145,26 @@ func (c *collector) radios(radios []result.Radio) {
 			"cut_write": r.CutWrites, "dropped_grant": r.DroppedGrants, "impossible_reading": r.ImpossibleReadings,
 		} {
 			c.add("radio_faults_total", "What has gone wrong with the radio.", float64(count), "radio", r.Address, "kind", kind)
+		}
+	}
+}
+
+func (c *collector) nodes(s *result.Run) {
+	c.add("relative_powers", "1 if powers and energies are true only in their ratios.", flag(s.RelativePowers))
+	for _, n := range s.Nodes {
+		c.add("node_in_service", "1 while the node answers and its device works.", flag(n.InService), "node", n.Name)
+		for kind, count := range n.Faults {
+			c.add("node_faults_total", "What has gone wrong at the node.", float64(count), "node", n.Name, "kind", kind)
+		}
+	}
+	for _, l := range s.Links {
+		if l.Packets == nil {
+			continue
+		}
+		c.add("link_offered_packets_total", "The packets that the link was given.", float64(l.Packets.Offered), "link", l.Name)
+		c.add("link_delivered_packets_total", "The packets that arrived.", float64(l.Packets.Delivered), "link", l.Name)
+		for cause, count := range l.Packets.Dropped {
+			c.add("link_dropped_packets_total", "The packets that were given up.", float64(count), "link", l.Name, "cause", cause)
 		}
 	}
 }

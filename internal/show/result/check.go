@@ -2,6 +2,7 @@ package result
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"hilctl/control"
@@ -38,7 +39,7 @@ func NewCheck(t *testbed.Testbed, found *optimum.Result, notes []string) (*Check
 	p := t.Problem
 	c := &Check{
 		Links: len(p.Links), Promises: len(p.Promises) + len(p.ServicePromises()), PollUS: micros(control.PollTime(p.Slot, control.SearchTime(p.Slot, t.Budget))),
-		Buses: []Bus{}, Shortfalls: []Shortfall{}, Notes: append(append(notes, LeftOutNotes(p)...), clashes(p)...), LeftOut: LeftOut(p),
+		Buses: []Bus{}, Shortfalls: []Shortfall{}, Notes: append(notes, slices.Concat(LeftOutNotes(p), clashes(p), PowerNotes(t))...), LeftOut: LeftOut(p),
 	}
 	if found != nil {
 		c.Feasible, c.Shortfalls, c.judged = feasibility(found), shortfalls(t, found), true

@@ -36,7 +36,7 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 	if note := NeverHeard(r.Links); note != "" {
 		r.Notes = append(r.Notes, note)
 	}
-	r.Notes = append(r.Notes, ZeroScore(p, s.Score, s.Links)...)
+	r.RelativePowers, r.Notes = t.RelativePowers(), append(r.Notes, slices.Concat(ZeroScore(p, s.Score, s.Links), PowerNotes(t))...)
 	for i, fared := range s.Promises {
 		promise := Promise{
 			Name: p.Promises[i].Name, Limit: fared.Limit, Achieved: fared.Achieved, State: fared.State, Unit: t.Units[i], AtLeast: p.Promises[i].AtLeast,

@@ -17,7 +17,7 @@ import (
 
 // String lays the result out for people.
 func (r *Run) String() string {
-	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.timingTable(), r.eventTable(), r.warningTable(), r.totals(), strings.Join(r.Notes, "\n"))
+	return Paragraphs(LinkTable(r.Links), r.queueTable(), r.packetTable(), r.promiseTable(), r.cellTable(), r.radioTable(), r.nodeTable(), r.timingTable(), r.eventTable(), r.warningTable(), r.totals(), strings.Join(r.Notes, "\n"))
 }
 
 // LinkTable lays out the links' averages.

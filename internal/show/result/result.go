@@ -22,17 +22,20 @@ type Run struct {
 	// Fairness is Jain's index of the links' rates: 1 if they are equal, and 1/n if one link has everything.
 	Fairness Number `json:"fairness"`
 	// IdealReports says that the result rests on reports that no real radio could give.
-	IdealReports bool         `json:"ideal_reports"`
-	Notes        []string     `json:"notes"`
-	Paused       bool         `json:"paused"`
-	Links        []Link       `json:"links"`
-	Promises     []Promise    `json:"promises"`
-	Certificate  *Certificate `json:"certificate,omitempty"`
-	Timing       Timing       `json:"timing"`
-	Oracle       Oracle       `json:"oracle"`
-	Grants       Grants       `json:"grants"`
-	Radios       []Radio      `json:"radios"`
-	Cell         *Cell        `json:"cell,omitempty"`
+	IdealReports bool `json:"ideal_reports"`
+	// RelativePowers says that powers are true only in their ratios, as an SDR has no table from gain to dBm.
+	RelativePowers bool         `json:"relative_powers"`
+	Notes          []string     `json:"notes"`
+	Paused         bool         `json:"paused"`
+	Links          []Link       `json:"links"`
+	Promises       []Promise    `json:"promises"`
+	Certificate    *Certificate `json:"certificate,omitempty"`
+	Timing         Timing       `json:"timing"`
+	Oracle         Oracle       `json:"oracle"`
+	Grants         Grants       `json:"grants"`
+	Radios         []Radio      `json:"radios"`
+	Nodes          []Node       `json:"nodes,omitempty"`
+	Cell           *Cell        `json:"cell,omitempty"`
 	// Dropped counts what each bounded queue had no room for.
 	Dropped map[string]int64 `json:"dropped"`
 	// Warnings counts the log's, those that it held back too, the most frequent first.
@@ -52,6 +55,7 @@ type Link struct {
 	// Reports is what link adaptation has learned, once the reports have proved inexact.
 	Reports *ReportError `json:"reports,omitempty"`
 	Queue   *Queue       `json:"queue,omitempty"`
+	Packets *Packets     `json:"packets,omitempty"`
 }
 
 // Service is control.Service. An optimum has none.

@@ -1,0 +1,113 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"hilctl/internal/node/device"
+	"hilctl/internal/node/sdr"
+	"hilctl/internal/node/simphy"
+	"hilctl/internal/node/station"
+	"hilctl/internal/node/tun"
+	"hilctl/internal/testbed"
+)
+
+// local is a node in this process: a station between an interface and a device.
+type local struct {
+	*station.Station
+	config  *testbed.Node
+	slot    time.Duration
+	tun     *tun.Interface // nil if it carries no packets
+	device  device.Device
+	stop    func()
+	running sync.WaitGroup
+}
+
+// newLocal makes the interface, which fails sooner than a device does.
+func newLocal(t *testbed.Testbed, number int, o *Options) (*local, error) {
+	l := &local{config: &t.Nodes[number], slot: t.Problem.Slot, stop: func() {}}
+	deliver := func([]byte) error { return nil }
+	if !o.Filler {
+		config := tun.Config{Name: l.config.Interface, Namespace: l.config.Namespace, Addresses: l.config.Addresses, MTU: station.MTU}
+		if o.Unnamed {
+			config.Namespace, config.Unnamed = "", true
+		}
+		var err error
+		if l.tun, err = tun.Open(config); err != nil {
+			return nil, fmt.Errorf("node %q: %w", l.config.Name, err)
+		}
+		deliver = l.tun.Write
+	}
+	l.Station = station.New(t, number, device.Now, deliver)
+	return l, nil
+}
+
+// start opens the device, or with none a place on air, and sets the packets moving.
+func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap.Logger) error {
+	if l.config.Modem == nil {
+		l.device = air.Open(number, l.Station)
+	} else if opened, err := sdr.Open(ctx, *l.config.Modem, l.Station, log.With(zap.String("node", l.config.Name))); err != nil {
+		return fmt.Errorf("node %q: %w", l.config.Name, err)
+	} else {
+		l.device = opened
+	}
+	l.Attach(l.device)
+	// It runs until it is closed, since a run that is interrupted still collects its last receipts.
+	ctx, l.stop = context.WithCancel(context.WithoutCancel(ctx))
+	l.running.Go(func() { l.Transmit(ctx) })
+	if l.tun != nil {
+		l.running.Go(func() { l.readPackets(ctx, log) })
+		l.running.Go(func() { l.keepHouse(ctx) })
+	}
+	return nil
+}
+
+func (l *local) readPackets(ctx context.Context, log *zap.Logger) {
+	// A packet that is too long must not pass for a whole one.
+	packet := make([]byte, station.MTU+1)
+	for {
+		size, err := l.tun.Read(packet)
+		if err == nil {
+			l.Offer(packet[:size])
+			continue
+		}
+		if ctx.Err() == nil {
+			log.Warn("a node's interface is gone, so it carries no more packets: start again to get it back", zap.String("node", l.config.Name), zap.Error(err))
+		}
+		return
+	}
+}
+
+func (l *local) keepHouse(ctx context.Context) {
+	const tickSlots, leastTick, askKernel = 4, 10 * time.Millisecond, time.Second
+	ticks, asks := time.NewTicker(max(tickSlots*l.slot, leastTick)), time.NewTicker(askKernel)
+	for counted := int64(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks.C:
+			l.Tick()
+		case <-asks.C:
+			dropped := max(l.tun.KernelDrops(), counted)
+			l.CountInterfaceDrops(dropped - counted)
+			counted = dropped
+		}
+	}
+}
+
+func (l *local) Close() (err error) {
+	l.stop()
+	if l.tun != nil {
+		err = l.tun.Close()
+	}
+	l.running.Wait()
+	if l.device != nil {
+		err = errors.Join(err, l.device.Close())
+	}
+	return err
+}
