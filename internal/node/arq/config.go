@@ -16,9 +16,9 @@ import (
 
 // Times, in slots.
 const (
-	// targetSlots is CoDel's target. Grants come once in 1 to 10 slots, so a packet waits about
-	// this long with no standing queue at all.
-	targetSlots = 5
+	// targetSlots is CoDel's target. Grants come once in 1 to 10 slots, so a packet waits about 5
+	// with no standing queue at all. At 5 or 6, Reno's halving leaves up to 8% of the link idle.
+	targetSlots = 7
 	// intervalSlots is CoDel's interval. It covers the longest base round trip (12), a batch of
 	// ACKs (8) and the target, which is how long TCP may take to answer a drop.
 	intervalSlots = 25

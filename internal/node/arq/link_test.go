@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"testing"
 	"time"
+
+	"hilctl/internal/testkit"
 )
 
 const slot = 10 * time.Millisecond
@@ -93,14 +95,14 @@ func (l *link) carry(now, length int) [][]byte {
 }
 
 func equal[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
 	if got != want {
+		t.Helper()
 		t.Fatalf("%s: got %+v, want %+v", what, got, want)
 	}
 }
 
 func TestEveryRoomCarriesAPacket(t *testing.T) {
-	for room := MinFrame; room < 300; room++ {
+	for room := MinFrame; room < testkit.Pick(30, 160, 300); room++ {
 		l := newLink(t, Config{Slot: slot, MTU: 1280, BurstBytes: 255})
 		l.offer(0, 1280, 0)
 		l.offer(0, 52, 0)

@@ -70,7 +70,9 @@ func (r *Receiver) streamOf(oldest number) *stream {
 		// What waits in the stream that is left should not come after the newcomer's packets.
 		r.releaseAll()
 		r.current, r.former = r.former, r.current
-		r.sweep(r.current, len(r.current.window))
+		for i := range r.current.window {
+			r.vacate(&r.current.window[i])
+		}
 		// The history needs no clearing: a mark tells its whole number.
 		*r.current = stream{started: true, oldest: oldest, top: oldest, next: oldest, window: r.current.window, history: r.current.history}
 	}
@@ -81,19 +83,17 @@ func (r *Receiver) streamOf(oldest number) *stream {
 // follow moves a stream to the oldest packet that its sender cares for, forwards or back.
 func (r *Receiver) follow(s *stream, oldest number) {
 	step := oldest.minus(s.oldest)
-	r.sweep(s, step)
+	for i := range min(step, len(s.window)) {
+		// After a step back, a place may hold a packet from a window later.
+		if p := s.place(s.oldest + number(i)); p.number.minus(oldest) < 0 {
+			r.vacate(p)
+		}
+	}
 	s.oldest = oldest
 	if step < 0 || s.next.minus(oldest) < 0 {
 		s.next = oldest
 	}
 	if gain := oldest.minus(s.top); gain > 0 {
 		s.top, s.past = oldest, min(s.past+gain, maxPast)
-	}
-}
-
-// sweep clears so many places of a window, from the oldest on.
-func (r *Receiver) sweep(s *stream, places int) {
-	for i := range min(places, len(s.window)) {
-		r.vacate(s.place(s.oldest + number(i)))
 	}
 }
