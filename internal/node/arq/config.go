@@ -16,11 +16,11 @@ import (
 
 // Times, in slots.
 const (
-	// targetSlots is CoDel's target. Grants come once in 1 to 10 slots, so a packet waits about 5
-	// with no standing queue at all. At 5 or 6, Reno's halving leaves up to 8% of the link idle.
-	targetSlots = 7
-	// intervalSlots is CoDel's interval. It covers the longest base round trip (12), a batch of
-	// ACKs (8) and the target, which is how long TCP may take to answer a drop.
+	// targetSlots is CoDel's target. TCP's ACKs come in batches about this far apart, and the queue
+	// must last from one to the next. At 5, Reno's halving leaves up to 8% of the link idle.
+	targetSlots = 8
+	// intervalSlots is CoDel's interval. It is about how long TCP may take to answer a drop: a base
+	// round trip (4 to 12), a batch of ACKs and the target.
 	intervalSlots = 25
 	// holdSlots is how long a gap may hold back complete packets: two retries, at 5 slots of feedback delay.
 	holdSlots = 12

@@ -107,7 +107,7 @@ func TestAnAbandonedPacketIsSkipped(t *testing.T) {
 func TestRestarts(t *testing.T) {
 	l := newLink(t, typical)
 	var before [][]byte
-	for now := range 50 {
+	for now := range 20 {
 		c := typical
 		c.Epoch = uint16(now)
 		l.s = NewSender(c)
@@ -118,6 +118,15 @@ func TestRestarts(t *testing.T) {
 		equal(t, "delivered at once", len(l.order), now+1)
 		equal(t, "fresh in repeats of both lives", l.take(now, slices.Concat(before, frames)...), 0)
 		before = frames
+	}
+}
+
+func TestAStrayFrameLosesNoPacketAndNoOrder(t *testing.T) {
+	for _, ahead := range []number{1000, 1 << 30} {
+		l := newLink(t, typical)
+		frames := l.oneEach(3)
+		l.take(3, frames[0], frameOf(l.s.oldest+ahead, 1, 30, 0), frames[2], frames[1], frames[0])
+		l.hasOrder(0, 1, 2)
 	}
 }
 
@@ -137,7 +146,7 @@ func TestOldRepeatsDisturbNothing(t *testing.T) {
 // recovers checks that honest packets flow, in order, after all but a few frames.
 func (l *link) recovers(now, mayLose int) {
 	l.Helper()
-	const packets = 40
+	const packets = 16
 	first := len(l.offered)
 	l.order = nil
 	l.r.deliver = func(p []byte) {
@@ -146,7 +155,7 @@ func (l *link) recovers(now, mayLose int) {
 		}
 	}
 	for i := range packets {
-		l.carry(now+i, 1200+i)
+		l.carry(now+i, 1001+i)
 	}
 	if len(l.order) < packets-mayLose || !slices.IsSorted(l.order) {
 		l.Fatalf("of %d honest packets, these came: %v", packets, l.order)

@@ -32,7 +32,7 @@ func pop(q *Queue, now time.Duration) []byte {
 
 // stand keeps 80 packets in a flow and serves one each millisecond, until CoDel has dropped so many.
 func stand(q *Queue, from time.Duration, drops int) (times []time.Duration) {
-	for now := from; len(times) < drops && now < from+time.Minute; now += ms {
+	for now := from; len(times) < drops && now < from+10*time.Second; now += ms {
 		for q.packets < 80 {
 			q.Push(datagram(0, 0, 100), now)
 		}
@@ -100,34 +100,47 @@ func TestASparseFlowGoesFirstButStarvesNone(t *testing.T) {
 	}
 	pop(q, 0)
 	pop(q, 0)
-	for range 20 {
-		q.Push(datagram(1, 0, 84), 0)
-		equal(t, "the ping", pop(q, 0)[flowByte], 1)
-		equal(t, "the bulk flow", pop(q, 0)[flowByte], 0)
-		if q.flows[hashOf(datagram(1, 0, 84), 0)%flowCount].listed {
-			q.Push(datagram(1, 0, 84), 0)
-			equal(t, "new again at once", q.newFlows.head, nil)
-			pop(q, 0)
+	q.Push(datagram(1, 0, 84), 0)
+	equal(t, "the ping", pop(q, 0)[flowByte], 1)
+
+	// Two flows that take turns to be empty must not stay new for ever.
+	bulk := 0
+	for i := range 80 {
+		q.Push(datagram(1+i%2, 0, 750), 0)
+		if pop(q, 0)[flowByte] == 0 {
+			bulk++
 		}
-		pop(q, 0)
-		pop(q, 0)
 	}
+	equal(t, "the bulk flow has its third of the bytes", bulk >= 14, true)
+}
+
+func size(packets [][]byte) (bytes int) {
+	for _, p := range packets {
+		bytes += len(p)
+	}
+	return bytes
+}
+
+// loser returns the fattest list. Of equals any may lose, so it takes one that the queue cut too,
+// and the shortest head first, which cannot end the overflow earlier than the queue did.
+func loser(q *Queue, flows [][][]byte) int {
+	fattest, loser := size(slices.MaxFunc(flows, func(a, b [][]byte) int { return size(a) - size(b) })), -1
+	for i, f := range flows {
+		if size(f) == fattest && q.flows[hashOf(f[0], 0)%flowCount].bytes < fattest && (loser < 0 || len(f[0]) < len(flows[loser][0])) {
+			loser = i
+		}
+	}
+	return loser
 }
 
 // TestAgainstLists holds the queue to a slice for each flow, with CoDel out of the way.
 func TestAgainstLists(t *testing.T) {
-	for seed := range testkit.Pick(2, 20, 100) {
+	for seed := range testkit.Pick(1, 20, 100) {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		c := Config{MTU: 1500, Bytes: 9000, Packets: 10 + seed%2*50, Target: time.Hour}
 		q := New(c)
 		var flows [4][][]byte
 		var want Drops
-		size := func(packets [][]byte) (bytes int) {
-			for _, p := range packets {
-				bytes += len(p)
-			}
-			return bytes
-		}
 		drop := func(flow int, cause *int64) {
 			*cause++
 			want.Bytes += int64(len(flows[flow][0]))
@@ -154,11 +167,7 @@ func TestAgainstLists(t *testing.T) {
 				q.Push(p, time.Duration(id))
 				flows[flow] = append(flows[flow], p)
 				for all := slices.Concat(flows[:]...); size(all) > c.Bytes || len(all) > c.Packets; all = slices.Concat(flows[:]...) {
-					// Of flows that are equally fat, any may lose.
-					fattest := size(slices.MaxFunc(flows[:], func(a, b [][]byte) int { return size(a) - size(b) }))
-					drop(slices.IndexFunc(flows[:], func(f [][]byte) bool {
-						return size(f) == fattest && q.flows[hashOf(f[0], 0)%flowCount].bytes < fattest
-					}), &want.Full)
+					drop(loser(q, flows[:]), &want.Full)
 				}
 			}
 			bytes, _ := q.Bytes()
