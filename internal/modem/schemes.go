@@ -7,21 +7,33 @@ type Scheme struct {
 	Name string
 	// BitsPerSample is that of a frame's payload, with no preamble, header or guard.
 	BitsPerSample float64
-	// SNR and Width are as in phy.Rate, for a frame of 10,000 samples.
+	// SNR and Width are as in phy.Rate, for a frame of 9,800 samples.
 	SNR, Width phy.DB
+	// CarrierBits is the coded bits on one carrier.
+	CarrierBits int
+	// CodeBits gives the rate of the code, which sends one bit more for every so many.
+	CodeBits int
 }
 
-// Schemes lists them from the slowest to the fastest.
+// Schemes lists them from the slowest to the fastest. A header names one by its index.
+// BenchmarkRateTable, in cmd/hilctl-sdr/ofdm, measures each SNR and Width.
 var Schemes = []Scheme{
-	{"bpsk-1/2", 0.3, 3, 0.5}, {"qpsk-1/2", 0.6, 5, 0.5}, {"qpsk-3/4", 0.9, 8, 0.5}, {"16qam-1/2", 1.2, 11, 0.5},
-	{"16qam-3/4", 1.8, 15, 0.5}, {"64qam-2/3", 2.4, 19, 0.5}, {"64qam-3/4", 2.7, 21, 0.5},
+	newScheme("bpsk-1/2", 1, 1, 1, 0.4),
+	newScheme("qpsk-1/2", 2, 1, 4, 0.4),
+	newScheme("qpsk-3/4", 2, 3, 7, 0.4),
+	newScheme("16qam-1/2", 4, 1, 10, 0.4),
+	newScheme("16qam-3/4", 4, 3, 14, 0.4),
+	newScheme("64qam-2/3", 6, 2, 18, 0.4),
+	newScheme("64qam-3/4", 6, 3, 20, 0.4),
 }
 
-// Room returns how many frames fit so many samples, and the most payload bytes in each. It gives 0, 0 if none fits.
-func Room(scheme, samples int) (frames, bytes int) {
-	frames = min((samples+9999)/10000, 64)
-	if frames == 0 || samples/frames < 1000 {
-		return 0, 0
-	}
-	return frames, int(float64(samples/frames-720) * Schemes[scheme].BitsPerSample / 8)
+func newScheme(name string, carrierBits, codeBits int, snr, width phy.DB) Scheme {
+	s := Scheme{Name: name, SNR: snr, Width: width, CarrierBits: carrierBits, CodeBits: codeBits}
+	s.BitsPerSample = float64(s.symbolBits()) / SymbolSamples
+	return s
+}
+
+// symbolBits returns the bits of payload in one OFDM symbol.
+func (s *Scheme) symbolBits() int {
+	return DataCarriers * s.CarrierBits * s.CodeBits / (s.CodeBits + 1)
 }
