@@ -11,6 +11,7 @@ import "C"
 
 import (
 	"math/bits"
+	"sync"
 	"unsafe"
 
 	"hilctl/internal/modem"
@@ -62,8 +63,10 @@ type fecDecoder struct {
 	symbols []C.uchar
 }
 
+// settingUp guards the tables that libfec fills when it makes its first decoder.
+var settingUp sync.Mutex
+
 func newFECDecoder(mostBytes int) *fecDecoder {
-	// libfec fills shared tables when it makes its first decoder.
 	settingUp.Lock()
 	defer settingUp.Unlock()
 	return &fecDecoder{C.create_viterbi27(C.int(8 * mostBytes)), make([]C.uchar, codedBits(mostBytes))}

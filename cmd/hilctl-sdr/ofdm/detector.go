@@ -7,7 +7,7 @@ import "math/cmplx"
 const (
 	// beaconPairs is how many of a beacon's periods have another before them.
 	beaconPairs = beaconSamples/beaconPeriod - 1
-	// leastLikeness is a squared correlation. A beacon at -3 dB has 0.11, and noise reaches it in about one block of 5,000.
+	// leastLikeness is a squared correlation. A beacon at -3 dB has 0.11, and noise has 0.007 on average.
 	leastLikeness = 0.06
 	// peakBlocks is how long a likeness must stay unbeaten to count as a peak.
 	peakBlocks = 4

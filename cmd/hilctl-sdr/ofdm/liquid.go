@@ -3,7 +3,7 @@
 package ofdm
 
 /*
-#cgo CFLAGS: -O2 -Wall -Wextra -Werror -Wno-unused-parameter
+#cgo CFLAGS: -O3 -Wall -Wextra -Werror -Wno-unused-parameter
 #cgo LDFLAGS: -lliquid -lm
 #include <complex.h>
 #include <liquid/liquid.h>
@@ -16,14 +16,10 @@ static void slide(dotprod_cccf pattern, float complex *samples, float complex *s
 import "C"
 
 import (
-	"sync"
 	"unsafe"
 
 	"hilctl/internal/modem"
 )
-
-// settingUp guards the shared state of FFTW's planner, which liquid calls, and of libfec.
-var settingUp sync.Mutex
 
 // transform is an FFT of one symbol, with no scaling. Its buffers are C's, since the plan keeps their addresses.
 type transform struct {
@@ -37,8 +33,6 @@ const (
 )
 
 func newTransform(direction C.int) *transform {
-	settingUp.Lock()
-	defer settingUp.Unlock()
 	t := new(transform)
 	in, out := C.fft_malloc(C.uint(unsafe.Sizeof(*t.in))), C.fft_malloc(C.uint(unsafe.Sizeof(*t.out)))
 	t.in, t.out = (*[modem.Carriers]complex64)(in), (*[modem.Carriers]complex64)(out)
@@ -49,8 +43,6 @@ func newTransform(direction C.int) *transform {
 func (t *transform) run() { C.fft_execute(t.plan) }
 
 func (t *transform) close() {
-	settingUp.Lock()
-	defer settingUp.Unlock()
 	if t.plan != nil {
 		C.fft_destroy_plan(t.plan)
 		C.fft_free(unsafe.Pointer(t.in))

@@ -13,7 +13,6 @@ const (
 	// reach is how far a frame's start may be from where the detector put it.
 	reach = 64
 	// leastMatch is the share of the power that the training must explain, on its strongest path.
-	// Noise reaches it at about one false beacon in 3,000.
 	leastMatch = 0.08
 	// halfPrefix is the most that a path may be earlier or later than the time taken for the frame.
 	halfPrefix = modem.Prefix / 2
@@ -60,13 +59,23 @@ func tune(beacon []complex64) tuning {
 	t := tuning{dc: beaconDC(beacon)}
 	steady := beacon[halfPrefix : beaconSamples-halfPrefix]
 	for _, lag := range [...]int{beaconPeriod, modem.SymbolSamples} {
-		var sum complex128
-		for i, x := range steady[lag:] {
-			sum += (complex128(x) - t.dc) * cmplx.Conj(complex128(steady[i])-t.dc)
-		}
-		t.offset += math.Remainder(cmplx.Phase(sum)-t.offset*float64(lag), 2*math.Pi) / float64(lag)
+		t.offset += math.Remainder(cmplx.Phase(covariance(steady, t.dc, lag))-t.offset*float64(lag), 2*math.Pi) / float64(lag)
 	}
 	return t
+}
+
+func covariance(samples []complex64, dc complex128, lag int) (sum complex128) {
+	for i, x := range samples[lag:] {
+		sum += (complex128(x) - dc) * cmplx.Conj(complex128(samples[i])-dc)
+	}
+	return scaled(sum, 1/float64(len(samples)-lag))
+}
+
+// isTone tells a spur, which repeats at every lag and would keep the search busy, from a beacon.
+func isTone(beacon []complex64, dc complex128) bool {
+	// At a quarter of its period a beacon has 0.03 of a tone's squared covariance, and about 0.3 through the worst echo.
+	const mostOffPeriod = 0.6
+	return power(covariance(beacon, dc, beaconPeriod/4)) > mostOffPeriod*power(covariance(beacon, dc, beaconPeriod))
 }
 
 // timer finds a frame's start by its training.
@@ -86,7 +95,12 @@ func newTimer() *timer {
 
 // find returns the start of a frame that is thought to begin searchMargin into samples.
 func (t *timer) find(samples []complex64, offset float64) (start int, found bool) {
-	tuning{beaconDC(samples[searchMargin:]), offset}.correct(t.corrected[:], samples[beaconSamples:], 0)
+	beacon := samples[searchMargin:][:beaconSamples]
+	dc := beaconDC(beacon)
+	if isTone(beacon, dc) {
+		return 0, false
+	}
+	tuning{dc, offset}.correct(t.corrected[:], samples[beaconSamples:], 0)
 	t.training.slide(t.matches[:], t.corrected[:])
 	strongest := searchMargin
 	for i := searchMargin - reach; i <= searchMargin+reach; i++ {

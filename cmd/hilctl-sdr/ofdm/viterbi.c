@@ -25,6 +25,12 @@ typedef int16_t lanes __attribute__((vector_size(2 * LANES)));
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (lanes){__VA_ARGS__})
 #endif
 
+static inline lanes greater(lanes a, lanes b) {
+	for (int i = 0; i < LANES; i++)
+		a[i] = a[i] > b[i] ? a[i] : b[i];
+	return a;
+}
+
 // A state is the last six bits, the newest lowest. States s and s+32 both lead to 2s and 2s+1.
 static void run_forward(const int8_t *soft, int steps, viterbi_choices *choices) {
 	lanes sign_a[HALF], sign_b[HALF], metric[VECTORS];
@@ -42,12 +48,11 @@ static void run_forward(const int8_t *soft, int steps, viterbi_choices *choices)
 #pragma GCC unroll 4
 		for (int v = 0; v < HALF; v++) {
 			const lanes branch = sign_a[v] * a + sign_b[v] * b;
-			lanes even = metric[v] + branch, odd = metric[v] - branch;
-			const lanes even_gain = metric[v + HALF] - branch - even, odd_gain = metric[v + HALF] + branch - odd;
-			const lanes even_upper = even_gain > 0, odd_upper = odd_gain > 0;
-			even += even_gain & even_upper;
-			odd += odd_gain & odd_upper;
-			chosen |= (even_upper & (int16_t)(1 << 2 * v)) | (odd_upper & (int16_t)(2 << 2 * v));
+			const lanes even_upper = metric[v + HALF] - branch, odd_upper = metric[v + HALF] + branch;
+			const lanes even = greater(metric[v] + branch, even_upper), odd = greater(metric[v] - branch, odd_upper);
+			// A true comparison is -1, so each of these shifts one bit in.
+			chosen = 2 * chosen - (even == even_upper);
+			chosen = 2 * chosen - (odd == odd_upper);
 			next[2 * v] = SHUFFLE(even, odd, 0, 8, 1, 9, 2, 10, 3, 11);
 			next[2 * v + 1] = SHUFFLE(even, odd, 4, 12, 5, 13, 6, 14, 7, 15);
 		}
@@ -65,7 +70,7 @@ void viterbi_decode(const int8_t *soft, int bytes, viterbi_choices *choices, uin
 	unsigned state = 0, byte = 0;
 	for (int bit = 8 * bytes - 1; bit >= 0; bit--) {
 		const unsigned from = state / 2;
-		const unsigned upper = choices[bit + VITERBI_TAIL].lane[from % LANES] >> (from / LANES * 2 + state % 2) & 1;
+		const unsigned upper = choices[bit + VITERBI_TAIL].lane[from % LANES] >> (VECTORS - 1 - from / LANES * 2 - state % 2) & 1;
 		state = from | upper << 5;
 		byte = byte >> 1 | upper << 7;
 		data[bit / 8] = (uint8_t)byte;
