@@ -18,13 +18,13 @@ type Scheme struct {
 // Schemes lists them from the slowest to the fastest. A header names one by its index.
 // BenchmarkRateTable, in cmd/hilctl-sdr/ofdm, measures each SNR and Width.
 var Schemes = []Scheme{
-	newScheme("bpsk-1/2", 1, 1, -0.1, 0.31),
-	newScheme("qpsk-1/2", 2, 1, 3.2, 0.31),
-	newScheme("qpsk-3/4", 2, 3, 6.2, 0.31),
-	newScheme("16qam-1/2", 4, 1, 9.2, 0.35),
-	newScheme("16qam-3/4", 4, 3, 12.8, 0.37),
-	newScheme("64qam-2/3", 6, 2, 17.0, 0.37),
-	newScheme("64qam-3/4", 6, 3, 18.6, 0.41),
+	newScheme("bpsk-1/2", 1, 1, -0.1, 0.30),
+	newScheme("qpsk-1/2", 2, 1, 3.2, 0.29),
+	newScheme("qpsk-3/4", 2, 3, 6.2, 0.30),
+	newScheme("16qam-1/2", 4, 1, 9.2, 0.34),
+	newScheme("16qam-3/4", 4, 3, 12.8, 0.32),
+	newScheme("64qam-2/3", 6, 2, 17.0, 0.36),
+	newScheme("64qam-3/4", 6, 3, 18.5, 0.35),
 }
 
 func newScheme(name string, carrierBits, codeBits int, snr, width phy.DB) Scheme {

@@ -5,6 +5,7 @@ package ofdm
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"hilctl/internal/modem"
 )
@@ -13,11 +14,11 @@ const (
 	// reach is how far a frame's start may be from where the detector put it.
 	reach = 64
 	// leastMatch is the share of the power that the training must explain, on its strongest path.
-	leastMatch = 0.08
+	leastMatch = 0.065
 	// halfPrefix is the most that a path may be earlier or later than the time taken for the frame.
 	halfPrefix = modem.Prefix / 2
 	// centring is the share of a path's power that it is worth to have it in the middle of the prefix, not at its end.
-	centring = 0.01
+	centring = 0.02
 	// searchMargin is how far beyond a frame's supposed lead the search may read, on either side.
 	searchMargin = reach + 2*halfPrefix
 )
@@ -90,6 +91,11 @@ func newTimer() *timer {
 	m := NewModulator()
 	defer m.Close()
 	pattern := m.preamble[beaconSamples:]
+	// With just one period of each symbol, a path leaves no false ones within half a prefix of it.
+	for symbol := range slices.Chunk(pattern, modem.SymbolSamples) {
+		clear(symbol[:halfPrefix])
+		clear(symbol[halfPrefix+modem.Carriers:])
+	}
 	return &timer{training: newCorrelator(pattern), trainingEnergy: energy(pattern)}
 }
 
