@@ -57,18 +57,35 @@ func (b *backlog) follow(slot int64, r *Report, inFlight float64, delays *delayT
 		delays.deliver(max(r.Through-taken.slot, 0)+1, taken.bits)
 		left -= taken.bits
 	}
+	// What the radio owns up to goes first, so that it does not vanish too.
+	if dropped := r.droppedBits(); dropped > 0 {
+		b.drop(slot, dropped, delays)
+	}
 	if vanished := b.held - r.BacklogBits - inFlight; vanished > crumbBits {
-		b.droppedAt = slot
-		delays.drop(vanished)
-		for vanished > 0 && b.count > 0 {
-			vanished -= b.take(vanished).bits
-		}
+		b.drop(slot, vanished, delays)
 	}
 	if b.held <= crumbBits && (r.DeliveredBits > 0 || r.BacklogBits == 0) {
 		b.held, b.count, b.emptyAt = 0, 0, slot
 	}
 	if arrived := r.BacklogBits - b.held; arrived > 0 {
 		b.add(since, arrived)
+	}
+}
+
+// droppedBits is DroppedBits, or 0 if that is no count.
+func (r *Report) droppedBits() float64 {
+	if r.DroppedBits > 0 && r.DroppedBits <= math.MaxFloat64 {
+		return r.DroppedBits
+	}
+	return 0
+}
+
+// drop counts bits as late, and takes them for the oldest.
+func (b *backlog) drop(slot int64, bits float64, delays *delayTally) {
+	b.droppedAt = slot
+	delays.drop(bits)
+	for bits > 0 && b.count > 0 {
+		bits -= b.take(bits).bits
 	}
 }
 

@@ -53,7 +53,8 @@ func newHardLimits(p *Problem) hardLimits {
 // room is what a cap's window, and its lease, can still take.
 func (l *Loop) room(promise int) float64 {
 	p := &l.pledges[promise]
-	return min(l.problem.allowance(&l.problem.Promises[promise], p.limit)-p.window.sum, p.lease-p.spent)
+	room := l.problem.allowance(&l.problem.Promises[promise], p.limit) - p.window.sum
+	return min(room-p.overhang(room), p.lease-p.spent)
 }
 
 // bar tells the policy what it may not choose. A link that may not send at all
@@ -142,7 +143,7 @@ func (l *Loop) cutDown(asked Grant) (best Grant, ok bool) {
 }
 
 // spend charges a grant to the windows of its caps. Nothing but a receipt for its
-// own bits gives any back: an unconfirmed or dropped grant may have been on the air.
+// own bits or silence gives any back: an unconfirmed or dropped grant may have been on the air.
 func (l *Loop) spend(g Grant) {
 	for _, s := range l.limits.shares[g.Link] {
 		if p := &l.pledges[s.promise]; s.isCap {

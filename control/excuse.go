@@ -31,12 +31,12 @@ type excuse struct {
 	ahead, total float64
 }
 
-// isFloor reports whether every term works towards a limit that silence does not keep.
-func (p *Promise) isFloor() bool { return !p.KeptBySilence() && p.allTermsHave(-p.Sign()) }
+// IsFloor reports whether every term works towards a limit that silence does not keep.
+func (p Promise) IsFloor() bool { return !p.KeptBySilence() && p.allTermsHave(-p.Sign()) }
 
 func floorsOf(p *Problem) (floors []int) {
 	for i := range p.Promises {
-		if p.Promises[i].isFloor() {
+		if p.Promises[i].IsFloor() {
 			floors = append(floors, i)
 		}
 	}
@@ -112,7 +112,7 @@ func (e *excuse) shortfall(slot int64, limit float64) float64 {
 // pendingExcuse is what a floor is excused of the busy period under way: all but the
 // bits that wait, and those too while a link that is being served may still wait its turn.
 func (l *Loop) pendingExcuse(promise *Promise, p *pledge) float64 {
-	if !promise.isFloor() || !promise.onRatesAlone() {
+	if !promise.IsFloor() || !promise.onRatesAlone() {
 		return 0
 	}
 	waiting, served := 0.0, false

@@ -12,6 +12,11 @@ type Outcome struct {
 	Delivered phy.BitRate
 	// Success is the share of the bits sent that got through.
 	Success float64
+	// Silent is the share of its slot that a Sent grant left silent.
+	Silent float64
+	// Measured says that the radio measured this very frame, and found MeasuredSNR at the reference power.
+	Measured    bool
+	MeasuredSNR phy.DB
 }
 
 // Fate says whether a grant went on the air.
@@ -40,14 +45,23 @@ type entry struct {
 	next        *entry // the same link's next open entry
 }
 
+// listeners are told what the ledger learns.
+type listeners struct {
+	// onSent is told of each grant that carried bits, and whether its own success is known.
+	onSent func(e *entry, exact bool)
+	// onBook is told of each booking but those of silence, and onSilence of that of the entries from first up to after.
+	onBook    func(link int, u Usage)
+	onSilence func(first, after *entry, slots float64)
+	// onMeasured is told of a grant that its receipt's report measured, before onSent.
+	onMeasured func(e *entry)
+}
+
 // ledger matches grants with the receipts that follow them, and keeps each link's account.
 type ledger struct {
 	problem    *Problem
 	milliwatts []float64
 	perSecond  float64
-	// onSent is told of each grant that carried bits, and whether its own success is known.
-	onSent func(e *entry, exact bool)
-	onBook func(link int, u Usage)
+	listeners
 	// released holds the outcomes of the current turn.
 	released []Outcome
 
@@ -59,11 +73,12 @@ type ledger struct {
 
 	booked   []Booking
 	bookedAt []int // for each link, 1 + its place in booked, or 0
-	totals   []Usage
-	fates    [3]int64
+	// totals is what each link has used, and silent what it has been given back for silence.
+	totals, silent []Usage
+	fates          [3]int64
 }
 
-func newLedger(p *Problem, onSent func(*entry, bool), onBook func(int, Usage)) *ledger {
+func newLedger(p *Problem, told listeners) *ledger {
 	size := 1
 	for size < (ledgerSlots+1)*p.MaxGrants() {
 		size *= 2
@@ -73,8 +88,7 @@ func newLedger(p *Problem, onSent func(*entry, bool), onBook func(int, Usage)) *
 		problem:    p,
 		milliwatts: p.Milliwatts(),
 		perSecond:  1 / p.Slot.Seconds(),
-		onSent:     onSent,
-		onBook:     onBook,
+		listeners:  told,
 		released:   make([]Outcome, 0, size),
 		ring:       make([]entry, size),
 		oldest:     make([]*entry, links),
@@ -82,6 +96,7 @@ func newLedger(p *Problem, onSent func(*entry, bool), onBook func(int, Usage)) *
 		booked:     make([]Booking, 0, links),
 		bookedAt:   make([]int, links),
 		totals:     make([]Usage, links),
+		silent:     make([]Usage, links),
 	}
 }
 
@@ -107,13 +122,20 @@ func (l *ledger) enlist(e *entry) {
 }
 
 func (l *ledger) book(link int, u Usage) {
+	l.enter(link, u)
+	l.onBook(link, u)
+}
+
+// enter adds to a link's account, and returns its booking.
+func (l *ledger) enter(link int, u Usage) *Booking {
 	if l.bookedAt[link] == 0 {
 		l.booked = append(l.booked, Booking{Link: link})
 		l.bookedAt[link] = len(l.booked)
 	}
-	l.booked[l.bookedAt[link]-1].add(u)
+	booking := &l.booked[l.bookedAt[link]-1]
+	booking.add(u)
 	l.totals[link].add(u)
-	l.onBook(link, u)
+	return booking
 }
 
 // inFlightBits returns the most that a link's unconfirmed grants can carry.
@@ -143,15 +165,15 @@ func (l *ledger) takeBookings() []Booking {
 }
 
 // settleAll applies the receipts of the links that reported.
-func (l *ledger) settleAll(reports []Report) {
+func (l *ledger) settleAll(slot int64, reports []Report) {
 	for link := range reports {
 		if r := &reports[link]; r.Present && (l.oldest[link] != nil || r.DeliveredBits > 0) {
-			l.settle(link, &r.Receipt)
+			l.settle(slot, link, r)
 		}
 	}
 }
 
-func (l *ledger) settle(link int, r *Receipt) {
+func (l *ledger) settle(slot int64, link int, r *Report) {
 	delivered := phy.BitRate(r.DeliveredBits * l.perSecond)
 	if delivered > 0 {
 		l.book(link, Usage{Rate: delivered})
@@ -168,9 +190,17 @@ func (l *ledger) settle(link int, r *Receipt) {
 	}
 	for e := first; e != after; e = e.next {
 		e.Fate = Sent
+		// No real frame is told of sooner, so a younger measurement is a sounding.
+		if r.Age >= airSlots && e.Slot == slot-int64(r.Age) && r.SNR[e.Channel] > phy.NoSignal {
+			e.Measured, e.MeasuredSNR = true, r.SNR[e.Channel]
+			l.onMeasured(e)
+		}
 	}
 	for range covered - r.Sent {
 		l.dropCheapest(first, after)
+	}
+	if silent := r.silentSlots(covered); silent > 0 {
+		l.bookSilence(first, after, silent)
 	}
 	// Counters give only a sum, so several grants share it by their rates.
 	var offered phy.BitRate
@@ -191,16 +221,20 @@ func (l *ledger) settle(link int, r *Receipt) {
 // dropCheapest refunds one grant. Counters do not say which one was dropped,
 // and taking the lowest power never understates what was spent.
 func (l *ledger) dropCheapest(first, after *entry) {
-	var cheapest *entry
-	for e := first; e != after; e = e.next {
-		if e.Fate == Sent && (cheapest == nil || e.Power < cheapest.Power) {
-			cheapest = e
-		}
-	}
-	if cheapest != nil {
+	if cheapest := cheapestWhole(first, after); cheapest != nil {
 		cheapest.Fate = Dropped
 		l.book(cheapest.Link, Usage{Power: -phy.Milliwatt(l.milliwatts[cheapest.Power]), Duty: -1})
 	}
+}
+
+// cheapestWhole returns the grant of the lowest power that is still charged in full, or nil.
+func cheapestWhole(first, after *entry) (cheapest *entry) {
+	for e := first; e != after; e = e.next {
+		if e.Fate == Sent && e.Silent == 0 && (cheapest == nil || e.Power < cheapest.Power) {
+			cheapest = e
+		}
+	}
+	return cheapest
 }
 
 // release hands on finished entries in slot order, and gives up on the open

@@ -92,6 +92,12 @@ func (l *Loop) passReport(i int) {
 	}
 }
 
+// hearFrame passes on a measurement that one of the link's own frames brought.
+func (l *Loop) hearFrame(e *entry) {
+	report := &l.turn.Reports[e.Link]
+	l.links[e.Link].adapter.HearFrame(l.turn.Slot, report.SNR, report.Age, e.Channel)
+}
+
 // confirm takes a grant that went on the air. Its own success is known if exact, and otherwise that of several together.
 func (l *Loop) confirm(e *entry, exact bool) {
 	link, report := &l.links[e.Link], &l.turn.Reports[e.Link]
@@ -125,17 +131,21 @@ func (l *Loop) charge(grants []Grant) {
 	}
 }
 
-// readClosing counts the bits that the last receipts deliver. What arrives now came after the run.
+// readClosing counts the bits that the last reports deliver or drop. What arrives now came after the run.
 func (l *Loop) readClosing() {
 	for i := range l.links {
 		link, report := &l.links[i], l.turn.Reports[i]
-		if !report.Present || !link.backlog.finite || report.DeliveredBits == 0 {
+		if !report.Present || !link.backlog.finite || report.DeliveredBits == 0 && report.droppedBits() == 0 {
 			continue
 		}
-		report.BacklogBits = max(0, link.backlog.held-report.DeliveredBits)
+		left := max(0, link.backlog.held-report.DeliveredBits)
+		report.DroppedBits = min(report.droppedBits(), left)
+		report.BacklogBits = left - report.DroppedBits
 		link.backlog.follow(l.next, &report, 0, &link.service.delays)
 		for _, floor := range l.floors {
-			l.pledges[floor].excuse.got += float64(l.problem.Promises[floor].perRate(i) * report.DeliveredBits * l.ledger.perSecond)
+			e, perRate := &l.pledges[floor].excuse, l.problem.Promises[floor].perRate(i)
+			e.got += float64(perRate * report.DeliveredBits * l.ledger.perSecond)
+			e.forfeit = e.forfeit || perRate > 0 && report.DroppedBits > 0
 		}
 	}
 }

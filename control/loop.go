@@ -123,7 +123,8 @@ func NewLoop(c Config) (*Loop, error) {
 		errands:   make(chan errand, 1),
 		ended:     make(chan struct{}),
 	}
-	l.ledger, l.tally.rates = newLedger(p, l.confirm, l.credit), make([]phy.BitRate, len(p.Links))
+	l.ledger = newLedger(p, listeners{onSent: l.confirm, onBook: l.credit, onSilence: l.refundSilence, onMeasured: l.hearFrame})
+	l.tally.rates = make([]phy.BitRate, len(p.Links))
 	if c.Slots <= 0 {
 		l.slots = math.MaxInt64
 	}

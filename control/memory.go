@@ -57,6 +57,7 @@ func (l *Loop) Checkpoint(keep Keeper) {
 	for _, i := range l.limits.windowed {
 		l.pledges[i].window.remember(keep)
 		Keep(keep, "window.from", &l.pledges[i].windowFrom)
+		KeepFlag(keep, "window.short_bursts", &l.pledges[i].shortBursts)
 		Keep(keep, "window.spent", &l.pledges[i].spent)
 		Keep(keep, "window.lease", &l.pledges[i].lease)
 	}
@@ -65,7 +66,7 @@ func (l *Loop) Checkpoint(keep Keeper) {
 
 // CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
 func (l *Loop) CheckpointSize() int {
-	const perEntry, perBooking, perBatch = 10, 4, 2
+	const perEntry, perBooking, perBatch = 10, 6, 2
 	size := perEntry*len(l.ledger.ring) + (perBooking+perBatch*mostBatches)*len(l.links)
 	l.Checkpoint(func(_ string, value float64) float64 {
 		size++
@@ -102,6 +103,8 @@ func (l *ledger) remember(keep Keeper) {
 		Keep(keep, "booking.rate", &b.Rate)
 		Keep(keep, "booking.power", &b.Power)
 		Keep(keep, "booking.duty", &b.Duty)
+		Keep(keep, "booking.silent_power", &b.Silent.Power)
+		Keep(keep, "booking.silent_duty", &b.Silent.Duty)
 		l.bookedAt[b.Link] = i + 1
 	}
 }

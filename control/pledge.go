@@ -5,8 +5,8 @@ import "math"
 // pledge is what the loop keeps to judge one promise.
 type pledge struct {
 	// The promise is judged from the slot from on, when its sums stood as follows.
-	from               int64
-	positive, negative float64
+	from                       int64
+	positive, negative, silent float64
 
 	// limit has applied since the slot since, and allowed is the sum of the limits of the slots before.
 	limit, allowed float64
@@ -25,6 +25,9 @@ type pledge struct {
 	admitted, spent, lease float64
 	// charged says that a grant has been added since the pledge was opened.
 	charged bool
+	// shortBursts says that a cap's window has been given back silence, and dearestSlot is the most that a slot can add to it.
+	shortBursts bool
+	dearestSlot float64
 }
 
 func newPledges(p *Problem) []pledge {
@@ -32,6 +35,9 @@ func newPledges(p *Problem) []pledge {
 	for i := range p.Promises {
 		promise := &p.Promises[i]
 		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: math.Inf(1)}
+		if promise.HasHardWindow() {
+			pledges[i].dearestSlot = p.dearestSlot(promise)
+		}
 	}
 	return pledges
 }
@@ -47,6 +53,7 @@ func (l *Loop) openPledge(i int) {
 	promise, p := &l.problem.Promises[i], &l.pledges[i]
 	p.from, p.since, p.windowFrom, p.excuse.busyFrom = l.next, l.next, l.next, l.next
 	p.positive, p.negative = promise.sides(l.ledger.totals)
+	p.silent = promise.Achieved(l.ledger.silent)
 	if p.window == nil {
 		return
 	}
@@ -61,7 +68,8 @@ func (l *Loop) openPledge(i int) {
 
 // inherit takes over what a cap's window holds from the cap that it replaces.
 func (p *pledge) inherit(old *pledge, now int64) {
-	p.spent, p.lease = old.spent, old.lease
+	p.spent, p.lease, p.shortBursts = old.spent, old.lease, old.shortBursts
+	p.window.departed = p.dearestSlot // it is not known
 	history := old.history()
 	history.each(now, p.window.add)
 	if history.slots > p.window.slots {
@@ -155,8 +163,9 @@ func (l *Loop) judge(i int) PromiseResult {
 	if p.since > p.from {
 		r.Limit = (p.allowed + float64(p.limit*float64(l.next-p.since))) / slots
 	}
-	if r.Limit != 0 && promise.isFloor() {
+	if r.Limit != 0 && promise.IsFloor() {
 		r.Excused = min(1, (p.excuse.total+max(0, l.pendingExcuse(&promise, p)-p.excuse.ahead))/(math.Abs(r.Limit)*slots))
+		r.Excused += l.silenceExcused(&promise, p, &r, slots)
 	}
 	promise.Limit = r.Limit * (1 - r.Excused)
 	r.Miss = promise.missOf(positive, negative)

@@ -102,9 +102,16 @@ const (
 )
 
 // Booking is a change to one link's account. Power and duty are booked in the
-// slot of the grant, and negative if a grant proves not to have been sent.
+// slot of the grant, and negative if a grant proves not to have been sent, or to have left part of its slot silent.
 // Rate is booked when the radio's counters show it, which may be slots later.
 type Booking struct {
 	Link int
 	Usage
+	// Silent is the power and duty that have been taken from Usage for silence.
+	Silent Usage
+}
+
+// Whole returns the Usage as if every grant had filled its slot. Its Duty counts the grants made, less those dropped.
+func (b *Booking) Whole() Usage {
+	return Usage{b.Rate, b.Power + b.Silent.Power, b.Duty + b.Silent.Duty}
 }

@@ -13,7 +13,7 @@ import (
 type Usage struct {
 	Rate  phy.BitRate
 	Power phy.Milliwatt
-	// Duty is the share of slots in which the link sends.
+	// Duty is the share of the time for which the link sends.
 	Duty float64
 }
 

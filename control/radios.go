@@ -51,7 +51,8 @@ type Receipt struct {
 	Sent                    int
 	SentBits, DeliveredBits float64
 	// SilentSlots is how much of their slots the Sent grants left silent, summed:
-	// 0 if each filled its slot. That much of their power and duty is given back.
+	// 0 if each filled its slot. That much of their power and duty is given back,
+	// unless it cannot be true.
 	SilentSlots float64
 	// Lost says that the counts are gone, as after a reboot. The grants are
 	// then taken as sent and not delivered.

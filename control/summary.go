@@ -43,7 +43,7 @@ type Adaptation struct {
 type PromiseResult struct {
 	// Limit is the promise's own, or its mean if SetLimit has moved it.
 	Limit, Achieved float64
-	// Excused is the share of a floor that was not due, because no more was offered to its links.
+	// Excused is the share of a floor that was not due, because no more was offered to its links, or they left part of their slots silent.
 	Excused float64
 	Standing
 	// Miss is Promise.Miss: the share by which it was broken, or if negative, its room.
@@ -121,7 +121,7 @@ func (l *Loop) Summarise(s *Summary) {
 		link := &l.links[i]
 		t.rates[i] = total.Rate / phy.BitRate(slots)
 		// Refunds can leave a rounding error below zero.
-		s.Links = append(s.Links, Usage{t.rates[i], max(0, total.Power) / phy.Milliwatt(slots), total.Duty / slots})
+		s.Links = append(s.Links, Usage{t.rates[i], max(0, total.Power) / phy.Milliwatt(slots), max(0, total.Duty) / slots})
 		s.Adaptation = append(s.Adaptation, Adaptation{link.adapter.Bias(), link.adapter.Spread()})
 		s.Service = append(s.Service, l.serviceOf(link))
 	}

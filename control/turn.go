@@ -57,7 +57,7 @@ func (l *Loop) settle(last bool) {
 	if l.turn.Kind != Closing {
 		l.moveWindows(l.turn.Slot)
 	}
-	l.ledger.settleAll(l.turn.Reports)
+	l.ledger.settleAll(l.turn.Slot, l.turn.Reports)
 	l.ledger.release(overdue)
 	l.turn.Outcomes = l.ledger.released
 }

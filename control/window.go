@@ -18,7 +18,8 @@ type window struct {
 	binSlots int64
 	// newest is the number of the bin that holds the current slot.
 	newest int64
-	sum    float64
+	// sum is that of the bins, and departed what the last one to leave held.
+	sum, departed float64
 	// slots is the length of the stretch.
 	slots float64
 }
@@ -60,7 +61,7 @@ func (w *window) behind(slot int64) bool { return slot >= (w.newest+1)*w.binSlot
 func (w *window) shift() {
 	w.newest++
 	oldest := w.bin(w.newest)
-	w.sum, *oldest = w.sum-*oldest, 0
+	w.sum, w.departed, *oldest = w.sum-*oldest, *oldest, 0
 	if w.newest%int64(len(w.bins)) != 0 {
 		return
 	}
@@ -91,6 +92,7 @@ func (w *window) each(now int64, visit func(slot int64, amount float64)) {
 func (w *window) remember(keep Keeper) {
 	Keep(keep, "window.newest", &w.newest)
 	Keep(keep, "window.sum", &w.sum)
+	Keep(keep, "window.departed", &w.departed)
 	for i := range w.bins {
 		Keep(keep, "window.bin", &w.bins[i])
 	}

@@ -14,7 +14,7 @@ const (
 // isSignal tells a measurement from NoSignal, even one that a bias or a gain has moved.
 func isSignal(snr DB) bool { return snr > NoSignal/2 }
 
-// hear takes the slot's report, with which a frame on the channel arrived may have been confirmed.
+// hear takes the slot's report, which may tell of a frame that was heard on the channel arrived.
 func (a *Adapter) hear(slot int64, reported []DB, age, arrived int) {
 	if slot < a.now {
 		a.restart(slot)

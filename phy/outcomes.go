@@ -11,6 +11,14 @@ const (
 	lossAim = 0.9
 )
 
+// HearFrame takes a slot's report whose measurement is of one of the link's own frames, on the
+// given channel. Whether or not that arrived, it is no sign of a sounded radio. Call it before Settle.
+func (a *Adapter) HearFrame(slot int64, reported []DB, age, channel int) {
+	if slot != a.now {
+		a.hear(slot, reported, age, channel)
+	}
+}
+
 // Settle takes a frame's outcome, and the slot's report that came with it.
 func (a *Adapter) Settle(slot int64, reported []DB, age int, f Frame) {
 	if slot != a.now {

@@ -47,7 +47,7 @@ type multiplier struct {
 	// grant is the usual cost of a grant, and dearest the highest, in the promise's unit.
 	grant, dearest float64
 	spread
-	isCap, windowed, suspended bool
+	isCap, isFloor, windowed, suspended bool
 
 	index   int
 	promise *control.Promise
@@ -70,7 +70,7 @@ func newMultiplier(p *prices, index int) multiplier {
 	problem := p.problem
 	promise, typical := &problem.Promises[index], typicalUsage(problem)
 	scale := promiseScale(*promise, typical)
-	m := multiplier{index: index, promise: promise, moved: 1, scale: scale, perSlot: 1 / scale, isCap: promise.IsCap(), windowSlots: math.Inf(1), kept: 1}
+	m := multiplier{index: index, promise: promise, moved: 1, scale: scale, perSlot: 1 / scale, isCap: promise.IsCap(), isFloor: promise.IsFloor(), windowSlots: math.Inf(1), kept: 1}
 	m.allowance = promise.Sign() * promise.Limit / scale
 	if promise.Window > 0 {
 		m.windowed, m.windowSlots = true, float64(promise.Window)/float64(problem.Slot)
@@ -113,6 +113,13 @@ func (m *multiplier) book(amount float64) {
 	if size := math.Abs(amount); size > 0 {
 		m.grant += (size - m.grant) / recentTurns
 	}
+}
+
+// giveBack returns the part of an earlier booking that was not used.
+func (m *multiplier) giveBack(amount float64) {
+	m.used -= amount
+	// Several receipts may come at once, and must not make a grant seem free.
+	m.grant = max(m.grant-math.Abs(amount)/recentTurns, m.grant/2)
 }
 
 // tokens is what a cap can spend in this slot without falling behind, in its own unit.

@@ -147,17 +147,33 @@ func (p *prices) learn(booked []control.Booking) {
 		b := &booked[i]
 		l := &p.links[b.Link]
 		l.delivered += float64(b.Rate)
-		if b.Duty > 0 {
+		whole := b.Whole()
+		if math.Round(whole.Duty) > 0 {
 			l.granted(p.now)
 		}
 		for _, t := range l.floors {
-			t.book(t.per.Of(b.Usage))
+			t.book(t.per.Of(whole))
 		}
 		for _, t := range l.caps {
-			t.book(t.per.Of(b.Usage))
+			t.book(t.per.Of(whole))
+		}
+		if b.Silent.Duty > 0 {
+			l.giveBack(b.Silent)
 		}
 		if len(p.served) < cap(p.served) {
 			p.served = append(p.served, b.Link)
+		}
+	}
+}
+
+// giveBack takes silence out of what a link's promises were charged. A floor is kept by whole slots.
+func (l *link) giveBack(silent control.Usage) {
+	for _, t := range l.caps {
+		t.giveBack(t.per.Of(silent))
+	}
+	for _, t := range l.floors {
+		if !t.isFloor {
+			t.giveBack(t.per.Of(silent))
 		}
 	}
 }

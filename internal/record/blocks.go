@@ -44,8 +44,8 @@ func openPart(path string) (*part, error) {
 	case err != nil:
 	case !bytes.HasPrefix([]byte(magic), head[:min(n, len(magic))]):
 		err = notARecord(path)
-	case n == len(head) && head[n-1] != version:
-		err = fmt.Errorf("%s is a record of version %d, and this hilctl reads version %d: upgrade it", path, head[n-1], version)
+	case n == len(head) && (head[n-1] < firstVersion || head[n-1] > version):
+		err = fmt.Errorf("%s is a record of version %d, and this hilctl reads up to version %d: upgrade it", path, head[n-1], version)
 	default:
 		return &part{file: file, at: int64(n), size: info.Size()}, nil
 	}

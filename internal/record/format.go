@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	magic   = "hilctl record\n"
-	version = 1
+	magic = "hilctl record\n"
+	// Version 2 only added fields behind flags, so one reader serves for all from firstVersion on.
+	firstVersion, version = 1, 2
 	// A block is blockMark, its length and CRC, and a zstd frame of entries.
 	blockMark   = "\xb1ock"
 	blockHeader = len(blockMark) + 8

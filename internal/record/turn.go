@@ -15,13 +15,22 @@ const (
 	queued
 	receipted
 	lost
+	// packets is for what only a radio that carries packets tells: its drops and its silence.
+	packets
+)
+
+// An outcome's fate shares a number with the flags that say which fields follow its success.
+const (
+	fateMask = 3
+	silent   = 4
+	measured = 8
 )
 
 // mostTurnBytes bounds a turn and its prices.
 func mostTurnBytes(p *control.Problem) int {
 	const perField, outcomeSlots = 10, 130
 	links, promises := len(p.Links), len(p.Promises)
-	return perField * (32 + links*(8+p.Channels()) + 3*promises + p.MaxGrants()*(4+9*outcomeSlots))
+	return perField * (32 + links*(10+p.Channels()) + 3*promises + p.MaxGrants()*(4+11*outcomeSlots))
 }
 
 func appendTurn(b []byte, t *control.Turn) []byte {
@@ -40,11 +49,31 @@ func appendTurn(b []byte, t *control.Turn) []byte {
 	}
 	b = appendInt(b, len(t.Outcomes))
 	for i := range t.Outcomes {
-		o := &t.Outcomes[i]
-		b = appendInt(appendGrant(appendInt(b, t.Slot-o.Slot), o.Grant), o.Fate)
-		b = appendNumber(appendNumber(appendNumber(b, float64(o.SNR)), float64(o.Delivered)), o.Success)
+		b = appendOutcome(b, t.Slot, &t.Outcomes[i])
 	}
 	return b
+}
+
+func appendOutcome(b []byte, slot int64, o *control.Outcome) []byte {
+	b = appendGrant(appendInt(b, slot-o.Slot), o.Grant)
+	at, flags := len(b), int(o.Fate)
+	b = appendNumber(appendNumber(appendNumber(append(b, 0), float64(o.SNR)), float64(o.Delivered)), o.Success)
+	if o.Silent != 0 {
+		b, flags = appendNumber(b, o.Silent), flags|silent
+	}
+	if o.Measured {
+		b, flags = appendNumber(b, float64(o.MeasuredSNR)), flags|measured
+	}
+	appendInt(b[:at], flags) // one byte, in the place kept for it
+	return b
+}
+
+// orZero replaces NaN, which the loop takes for 0 and a reader for damage.
+func orZero(x float64) float64 {
+	if math.IsNaN(x) {
+		return 0
+	}
+	return x
 }
 
 func appendGrant(b []byte, g control.Grant) []byte {
@@ -68,6 +97,9 @@ func appendReport(b []byte, slot int64, r *control.Report) []byte {
 	}
 	if r.Receipt != (control.Receipt{Through: slot - 1}) {
 		b, flags = appendNumber(appendNumber(appendInt(appendInt(b, slot-r.Through), r.Sent), r.SentBits), r.DeliveredBits), flags|receipted
+	}
+	if r.DroppedBits != 0 || r.SilentSlots != 0 {
+		b, flags = appendNumber(appendNumber(b, orZero(r.DroppedBits)), orZero(r.SilentSlots)), flags|packets
 	}
 	if r.Lost {
 		flags |= lost
@@ -95,11 +127,24 @@ func (c *cursor) readTurn(t *control.Turn, p *control.Problem) {
 		t.Grants = append(t.Grants, c.readGrant(p))
 	}
 	for range c.below(len(c.data)/8 + 1) {
-		t.Outcomes = append(t.Outcomes, control.Outcome{
-			Slot: t.Slot - c.int(), Grant: c.readGrant(p), Fate: control.Fate(c.below(int(control.Dropped) + 1)),
-			SNR: phy.DB(c.number()), Delivered: phy.BitRate(c.number()), Success: c.number(),
-		})
+		t.Outcomes = append(t.Outcomes, c.readOutcome(t.Slot, p))
 	}
+}
+
+func (c *cursor) readOutcome(slot int64, p *control.Problem) control.Outcome {
+	o := control.Outcome{Slot: slot - c.int(), Grant: c.readGrant(p)}
+	flags := c.below(fateMask | silent | measured + 1)
+	o.Fate, o.SNR, o.Delivered, o.Success = control.Fate(flags&fateMask), phy.DB(c.number()), phy.BitRate(c.number()), c.number()
+	if flags&silent != 0 {
+		o.Silent = c.number()
+	}
+	if flags&measured != 0 {
+		o.Measured, o.MeasuredSNR = true, phy.DB(c.number())
+	}
+	if o.Fate > control.Dropped || o.Silent < 0 || o.Silent > 1 {
+		c.fail()
+	}
+	return o
 }
 
 func (c *cursor) readGrant(p *control.Problem) control.Grant {
@@ -122,5 +167,8 @@ func (c *cursor) readReport(slot int64, r *control.Report) {
 	}
 	if flags&receipted != 0 {
 		r.Through, r.Sent, r.SentBits, r.DeliveredBits = slot-c.int(), c.below(math.MaxInt32), c.number(), c.number()
+	}
+	if flags&packets != 0 {
+		r.DroppedBits, r.SilentSlots = c.number(), c.number()
 	}
 }

@@ -18,12 +18,12 @@ import (
 )
 
 // Tables lists what Export can write.
-var Tables = []string{"grants", "reports", "slots", "prices", "events"}
+var Tables = []string{"grants", "reports", "slots", "prices", "events", "airtime"}
 
 // Headers holds the first line of each of Tables.
 var Headers = map[string]string{
 	"grants": grantlog.Header, "reports": "slot,link,channel,snr_db,age_slots,backlog_bits", "slots": "slot,too_late,steps,wake_us,poll_us,decide_us,push_us",
-	"prices": "slot,promise,limit,price,suspended", "events": "slot,subject,event",
+	"prices": "slot,promise,limit,price,suspended", "events": "slot,subject,event", "airtime": "slot,link,power_dbm,airtime_slots,measured_snr_db",
 }
 
 // Export writes one of Tables as CSV.
@@ -40,7 +40,7 @@ func Export(ctx context.Context, from *record.Reader, table string, to io.Writer
 		}), rows.Flush())
 	}
 	x := exporter{Writer: bufio.NewWriter(to), from: from}
-	write := map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events}[table]
+	write := map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events, "airtime": x.airtime}[table]
 	x.row("%s", Headers[table])
 	return errors.Join(from.Each(func(e *record.Entry) error {
 		if e.Kind == record.KindTurn {
@@ -78,6 +78,17 @@ func (x *exporter) reports(e *record.Entry) {
 			x.row("%d,%s,%d,%s,%s,%s", x.slot, csvtext.Cell(x.from.Testbed.Problem.Links[link].Name), channel,
 				blankUnless(snr != phy.NoSignal, float64(snr)), blankUnless(r.Present, float64(r.Age)), blankUnless(!math.IsInf(r.BacklogBits, 0), r.BacklogBits))
 		}
+	}
+}
+
+// airtime has a row for each of the table of grants.
+func (x *exporter) airtime(e *record.Entry) {
+	if e.Kind != record.KindTurn {
+		return
+	}
+	p := x.from.Testbed.Problem
+	for _, o := range e.Turn.Outcomes {
+		x.row("%d,%s,%g,%.6g,%s", o.Slot, csvtext.Cell(p.Links[o.Link].Name), float64(p.Powers[o.Power]), o.Airtime(), blankUnless(o.Measured, float64(o.MeasuredSNR)))
 	}
 }
 

@@ -211,10 +211,8 @@ func (t *timeline) takeTurn(turn *control.Turn) {
 		} else {
 			t.rateUse[o.Rate], t.rateLoss[o.Rate] = t.rateUse[o.Rate]+1, t.rateLoss[o.Rate]+1-o.Success
 		}
-		if o.Fate != control.Dropped {
-			t.pending[o.Link].Power += phy.Milliwatt(t.milliwatts[o.Power])
-			t.pending[o.Link].Duty++
-		}
+		t.pending[o.Link].Power += phy.Milliwatt(o.Airtime() * t.milliwatts[o.Power])
+		t.pending[o.Link].Duty += o.Airtime()
 	}
 }
 

@@ -58,8 +58,8 @@ func (h *History) Observe(t *control.Turn) {
 		}
 	}
 	for i := range t.Outcomes {
-		if o := &t.Outcomes[i]; o.Fate == control.Dropped {
-			h.tallies[o.Link].refund(h.milliwatts[o.Power])
+		if o := &t.Outcomes[i]; o.Airtime() < 1 {
+			h.tallies[o.Link].refund((1 - o.Airtime()) * h.milliwatts[o.Power])
 		}
 	}
 }
