@@ -66,8 +66,9 @@ func (l *Loop) Checkpoint(keep Keeper) {
 
 // CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
 func (l *Loop) CheckpointSize() int {
-	const perEntry, perBooking, perBatch = 10, 6, 2
-	size := perEntry*len(l.ledger.ring) + (perBooking+perBatch*mostBatches)*len(l.links)
+	// A link's adaptation may come to keep a second belief.
+	const perEntry, perBooking, perBatch, perBelief = 10, 6, 2, 64
+	size := perEntry*len(l.ledger.ring) + (perBooking+perBelief+perBatch*mostBatches)*len(l.links)
 	l.Checkpoint(func(_ string, value float64) float64 {
 		size++
 		return value

@@ -22,6 +22,8 @@ type Adapter struct {
 	votes                    int8
 	sounded, doubted, polled bool
 	stale, heard             bool
+	// readsHeaders says that the radio measures a frame even if its payload is lost.
+	readsHeaders bool
 
 	// due is the slot at which the forecast must be made again.
 	due         int64
@@ -45,6 +47,7 @@ type Adapter struct {
 	easedAt   int64
 	probe     probe
 	belief    belief
+	rival     rival
 }
 
 type channelState struct {
@@ -75,7 +78,7 @@ type Frame struct {
 func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
 	a := Adapter{
 		now: -1, measured: neverMeasured, channels: make([]channelState, channels), ladders: ladders, ladder: ladders.Exact(), turn: turn,
-		belief: belief{channels: make([]channelBelief, channels)},
+		belief: belief{channels: make([]channelBelief, channels)}, rival: rival{belief: belief{channels: make([]channelBelief, 1)}},
 	}
 	a.setSounded(true)
 	return a
@@ -93,6 +96,7 @@ func (a *Adapter) Limit(ladders *Ladders, topGain DB) {
 // setSounded starts afresh with one of the two kinds of belief.
 func (a *Adapter) setSounded(sounded bool) {
 	a.sounded, a.doubted, a.mistrust, a.outcomes, a.due = sounded, false, 0, 0, 0
+	a.readsHeaders, a.rival.started = false, false
 	a.probe = probe{starts: a.now + int64(firstProbeTurns*a.turn), madeAt: neverMeasured}
 	if sounded {
 		a.belief.reset(a.now, a.turn, 0, vector{level: biasVariance, perHeight: weightVariance, perTrend: weightVariance})
@@ -150,7 +154,11 @@ func (a *Adapter) track(slot int64, reported []DB, age int, expected []DB) *Ladd
 func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float64) {
 	a.informed = a.now
 	a.redo()
-	return a.belief.learn(channel, slot, e)
+	likelihood = a.belief.learn(channel, slot, e, a.readsHeaders)
+	if a.rival.started {
+		a.rival.challenge(&a.belief, likelihood, slot, e)
+	}
+	return likelihood
 }
 
 // forecast brings the belief forward to now, and says when that is next worth doing.
@@ -161,7 +169,7 @@ func (a *Adapter) forecast() {
 		a.easeBackOff()
 		a.due = a.now + staleSlots
 	} else {
-		a.optimism = a.probe.optimism(a.now, a.turn, a.Bias())
+		a.optimism = max(a.probe.optimism(a.now, a.turn, a.Bias()), a.curiosity())
 	}
 	if a.Doubted() {
 		waited := a.now - a.informed

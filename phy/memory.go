@@ -14,6 +14,7 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	}
 	a.doubted, a.polled = keepFlag(keep, "adapter.doubted", a.doubted), keepFlag(keep, "adapter.polled", a.polled)
 	a.stale, a.heard = keepFlag(keep, "adapter.stale", a.stale), keepFlag(keep, "adapter.heard", a.heard)
+	a.readsHeaders = keepFlag(keep, "adapter.reads_headers", a.readsHeaders)
 	keepNumber(keep, "adapter.now", &a.now)
 	keepNumber(keep, "adapter.measured", &a.measured)
 	keepNumber(keep, "adapter.due", &a.due)
@@ -31,6 +32,7 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.probe_made", &a.probe.madeAt)
 	keepNumber(keep, "adapter.probe_took", &a.probe.took)
 	a.belief.remember(keep)
+	a.rival.remember(keep, &a.belief)
 	a.quietUntil = 0
 	a.chooseLadder()
 }
@@ -55,4 +57,5 @@ func (a *Adapter) restart(slot int64) {
 	for c := range a.belief.channels {
 		a.belief.channels[c].slot -= past
 	}
+	a.rival.channels[0].slot -= past
 }

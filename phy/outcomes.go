@@ -49,9 +49,28 @@ func (a *Adapter) settle(f *Frame) {
 	switch {
 	case !a.sounded:
 		e.value += float64(f.Reading.SNR)
+		a.readHeader(f, &e)
 		a.learn(f.Channel, f.Slot, &e)
 	case isSignal(f.Reading.SNR):
 		a.judgeReport(f, &e)
+	}
+}
+
+// readHeader finds out whether the radio measures lost frames. If it does, a frame that it did not measure was lost
+// in a fade that would have shown in a measurement too. That says nothing of their bias, so the evidence takes it in.
+func (a *Adapter) readHeader(f *Frame, e *evidence) {
+	unmeasured := a.measured < f.Slot
+	switch {
+	case len(a.channels) > 1: // a report has one age for them all
+	case f.arrived():
+		a.readsHeaders = a.readsHeaders && !unmeasured
+	case a.measured == f.Slot && a.now-f.Slot >= soonestOutcome:
+		a.readsHeaders = true
+		if !a.rival.started {
+			a.rival.start(&a.belief)
+		}
+	case unmeasured && a.readsHeaders:
+		e.weights[bias], e.value = 1, e.value+float64(a.Bias())
 	}
 }
 

@@ -10,12 +10,6 @@ import (
 	"hilctl/phy"
 )
 
-// binsPerDB is the resolution at which outcomes are counted. SINRs run from -reach to reach.
-const binsPerDB, reach = 10, 100
-
-// bin counts the outcomes at one SINR.
-type bin struct{ sent, delivered, sinrs float64 }
-
 // Sweep is a policy that sends one link a slot, wherever it learns most: near
 // the point at which a rate starts to get through. It keeps the testbed's caps
 // on power and duty at all times, and ignores its floors.
@@ -27,6 +21,7 @@ type Sweep struct {
 	credit []float64
 	caps   [][]capTerm
 	rates  []rateSweep
+	counts counts
 }
 
 type capTerm struct {
@@ -40,14 +35,13 @@ type rateSweep struct {
 	aim, step phy.DB
 	rising    bool
 	tries     float64
-	bins      []bin
 }
 
 const firstStep, leastStep phy.DB = 2, 0.25
 
 // NewSweep returns the policy for a valid problem.
 func NewSweep(p *control.Problem) *Sweep {
-	s := &Sweep{problem: p, milliwatts: p.Milliwatts(), credit: make([]float64, len(p.Promises)), caps: make([][]capTerm, len(p.Links))}
+	s := &Sweep{problem: p, milliwatts: p.Milliwatts(), credit: make([]float64, len(p.Promises)), caps: make([][]capTerm, len(p.Links)), counts: newCounts(p)}
 	for i, promise := range p.Promises {
 		for _, term := range promise.Terms {
 			if per := (control.Price{Power: term.Per.Power, Duty: term.Per.Duty}); promise.KeptBySilence() && per != (control.Price{}) {
@@ -56,7 +50,7 @@ func NewSweep(p *control.Problem) *Sweep {
 		}
 	}
 	for _, rate := range p.Rates {
-		s.rates = append(s.rates, rateSweep{aim: rate.SNR, step: firstStep, bins: make([]bin, 2*reach*binsPerDB+1)})
+		s.rates = append(s.rates, rateSweep{aim: rate.SNR, step: firstStep})
 	}
 	return s
 }
@@ -108,12 +102,15 @@ func (s *Sweep) Learn(booked []control.Booking) {
 
 // Adapt implements control.SelfAdapting.
 func (s *Sweep) Adapt(o control.Outcome) {
-	if o.SNR == phy.NoSignal {
-		return // without an SNR the outcome has no place on a curve
+	s.counts.add(&o)
+	snr := o.SNR
+	if o.Measured {
+		snr = o.MeasuredSNR
 	}
-	r, sinr := &s.rates[o.Rate], o.SNR+s.problem.Gain(o.Power)
-	b := &r.bins[min(max(int(math.Floor(float64(sinr+reach)*binsPerDB)), 0), len(r.bins)-1)]
-	*b = bin{b.sent + 1, b.delivered + o.Success, b.sinrs + float64(sinr)}
+	if snr == phy.NoSignal {
+		return
+	}
+	r, sinr := &s.rates[o.Rate], snr+s.problem.Gain(o.Power)
 	rising := o.Success < 0.5
 	if rising != r.rising {
 		r.rising, r.step = rising, max(r.step/2, leastStep)

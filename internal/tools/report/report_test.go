@@ -58,6 +58,11 @@ func agree(t *testing.T, own *result.Run, path, words string) {
 	}
 }
 
+// The record's first link sent for 60% of each slot that it was granted, and its second for 3%.
+func TestLinksAreShownWithTheirTrueAirtime(t *testing.T) {
+	testkit.Contains(t, build(t, "../replay/testdata/v2.rec"), "<td>42%</td>", "<td>4.8uW</td><td>0.48%</td>")
+}
+
 func edited(from, to string) string { return strings.Replace(testkit.Testbed, from, to, 1) }
 
 func TestTheCertificateIsTheRunsOwn(t *testing.T) {

@@ -48,6 +48,15 @@ func TestWhatIsUnknownIsAGap(t *testing.T) {
 		`"chosen_rate_bps":[2000,null,null,null,1000]`, `"delay_ms":[400,null,null,null,null]`)
 }
 
+func TestSilenceIsNoPower(t *testing.T) {
+	p := problem(1, time.Second/2)
+	h := New(p)
+	for _, turn := range []control.Turn{{Grants: []control.Grant{{}}}, {Slot: 1, Outcomes: []control.Outcome{{Fate: control.Sent, Silent: 0.75}}}, {Slot: 2}} {
+		h.Observe(&turn)
+	}
+	testkit.Contains(t, string(testkit.Must(json.Marshal(excerptOf(h, p, 0)))), `"power_mw":[1.25]`)
+}
+
 func TestOnlyTheNewestPointsAreKept(t *testing.T) {
 	const slots, last = 2*Depth + 7, ExcerptLinks
 	p := problem(last+1, time.Minute)
