@@ -20,7 +20,7 @@ type Interface struct {
 	kernel    *netlink.Handle // speaks to the namespace from any thread
 	index     int
 	file      *os.File
-	fd        int // the file's
+	fd        int   // the file's
 	drops     int64 // under asking
 
 	asking sync.Mutex   // keeps Close from a question to the kernel, without holding up Write
