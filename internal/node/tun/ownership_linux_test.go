@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"hilctl/internal/testkit"
 )
@@ -102,6 +103,33 @@ func TestOneOfManyRunsGetsANamespace(t *testing.T) {
 		t.Errorf("%d runs got the namespace", winners.Load())
 	}
 	testkit.Contains(t, ip(t, "-n %s address", name), "192.0.2.1/24")
+}
+
+func TestAHandoverNeverLosesTheName(t *testing.T) {
+	privileged(t)
+	const runs = 4
+	name, turns := newName(t), int32(testkit.Pick(1, 20, 100))
+	var taken atomic.Int32
+	var all sync.WaitGroup
+	for range runs {
+		all.Go(func() {
+			for taken.Load() < turns && !t.Failed() {
+				time.Sleep(10 * pause) // Runs that never rested could keep one from the folder's lock.
+				i, err := Open(node(name, 1))
+				if err == nil {
+					taken.Add(1)
+					if !isAt(i.namespace.handle, folder+"/"+name) {
+						t.Error("a run has a namespace that its name does not lead to")
+					}
+					err = i.Close()
+				}
+				if err != nil && !errors.Is(err, errOtherRun) {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	all.Wait()
 }
 
 func TestANamespaceMadeAgainByTheUserIsTheirs(t *testing.T) {

@@ -57,9 +57,10 @@ func play(role string, config Config) error {
 	if err != nil {
 		return err
 	}
-	if role == "fresh machine" {
+	switch role {
+	case "fresh machine":
 		testkit.Must(exec.Command("ip", "netns", "add", "later").Output())
-	} else if role == "hold" {
+	case "hold":
 		fmt.Println(ready)
 		testkit.Must(io.Copy(io.Discard, os.Stdin))
 	}

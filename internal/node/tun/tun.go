@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"regexp"
+	"strings"
 )
 
 var (
@@ -32,13 +32,16 @@ const (
 	leastMTU4  = 68
 	leastMTU6  = 1280
 	mostMTU    = 65535
+
+	longestInterfaceName = 15
+	longestNamespaceName = 255
 )
 
-// The kernel takes more, but reads % as a pattern, and these need no quotes in a shell.
-var (
-	interfaceName = regexp.MustCompile(`^\w[\w.-]{0,14}$`)
-	namespaceName = regexp.MustCompile(`^\w[\w.-]{0,254}$`)
-)
+// isName refuses much that the kernel takes: it reads % as a pattern, and a name should need no quotes in a shell.
+func isName(name string, longest int) bool {
+	const first = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
+	return name != "" && len(name) <= longest && strings.Contains(first, name[:1]) && strings.Trim(name, first+".-") == ""
+}
 
 func (c Config) mtu() int {
 	if c.MTU == 0 {
@@ -50,9 +53,9 @@ func (c Config) mtu() int {
 // Check reports what Open would refuse on any machine. It needs no privilege.
 func (c Config) Check() error {
 	switch {
-	case !interfaceName.MatchString(c.Name):
-		return fmt.Errorf("%q cannot name an interface: use up to 15 letters, digits and dashes", c.Name)
-	case c.Namespace != "" && !namespaceName.MatchString(c.Namespace):
+	case !isName(c.Name, longestInterfaceName):
+		return fmt.Errorf("%q cannot name an interface: use up to %d letters, digits and dashes", c.Name, longestInterfaceName)
+	case c.Namespace != "" && !isName(c.Namespace, longestNamespaceName):
 		return fmt.Errorf("%q cannot name a namespace: use letters, digits and dashes", c.Namespace)
 	case c.Namespace != "" && c.Unnamed:
 		return fmt.Errorf("namespace %s cannot also be unnamed: ask for one of the two", c.Namespace)

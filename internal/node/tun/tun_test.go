@@ -21,7 +21,7 @@ func TestCheckNamesWhatIsWrong(t *testing.T) {
 		`"" cannot name an interface`:      {},
 		`"air%d" cannot name an interface`: {Name: "air%d"},
 		"up to 15":                         {Name: "sixteen-letters-"},
-		`"../a" cannot name a namespace`:   {Name: "a", Namespace: "../a"},
+		`"a/../../b" cannot name`:          {Name: "a", Namespace: "a/../../b"},
 		`".." cannot name a namespace`:     {Name: "a", Namespace: ".."},
 		"cannot also be unnamed":           {Name: "a", Namespace: "a", Unnamed: true},
 		"MTU of 67":                        {Name: "a", MTU: 67},
