@@ -25,6 +25,8 @@ const (
 	sharedFolder = "/hilctl-test"
 	cgroupMounts = "/sys/fs/cgroup"
 	searchPath   = "PATH=/usr/sbin:/usr/bin:/sbin:/bin"
+	// treePackages are what hilctl and hilctl-sdr depend on, and what tests them.
+	treePackages = "systemd,passwd,libliquid1,libfec0,libsoapysdr0.8,iproute2,iputils-ping"
 )
 
 // ownMounts keeps a process's mounts from the host, and ends it if the test dies.
@@ -62,7 +64,7 @@ func makeDebian(t *testing.T) string {
 		t.Skipf("this needs a source of %q in apt's settings, or -debian FOLDER", release)
 	}
 	tree := filepath.Join(t.TempDir(), "debian")
-	cmd := exec.Command("mmdebstrap", "--variant=essential", "--include=systemd,passwd", "--dpkgopt=force-unsafe-io", release, tree, mirrors[0])
+	cmd := exec.Command("mmdebstrap", "--variant=essential", "--include="+treePackages, "--dpkgopt=force-unsafe-io", release, tree, mirrors[0])
 	cmd.SysProcAttr = ownMounts()
 	testkit.Output(t, cmd)
 	return tree

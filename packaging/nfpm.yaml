@@ -10,12 +10,13 @@ description: |
   It polls radios every slot, chooses their rates and powers, and keeps rate
   floors and power budgets near the best possible throughput.
 depends: [passwd]
-suggests: [gnuradio]
+suggests: [hilctl-sdr, gnuradio]
 contents:
   - {src: hilctl, dst: /usr/bin/hilctl}
   - {src: testbed.yaml, dst: /etc/hilctl/testbed.yaml, type: config|noreplace}
   - {src: packaging/hilctl.default, dst: /etc/default/hilctl, type: config|noreplace}
   - {src: packaging/hilctl.service, dst: /lib/systemd/system/hilctl.service}
+  - {src: packaging/nodes.conf, dst: /usr/share/hilctl/nodes.conf}
   - {src: packaging/70-hilctl.rules, dst: /lib/udev/rules.d/70-hilctl.rules}
   - {src: hilctl.1.gz, dst: /usr/share/man/man1/hilctl.1.gz}
   - {src: completion.bash, dst: /usr/share/bash-completion/completions/hilctl}

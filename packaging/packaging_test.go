@@ -28,7 +28,8 @@ func TestPackages(t *testing.T) {
 	testkit.Tool(t, "dpkg-deb", "dpkg")
 	emulators := map[string]string{"amd64": "env", "arm64": testkit.Tool(t, "qemu-aarch64", "qemu-user"), "armhf": testkit.Tool(t, "qemu-arm", "qemu-user")}
 	folder := t.TempDir()
-	runIn(t, folder, testkit.Path("packaging/build.sh"), ".")
+	withGoAlone(t)
+	testkit.Contains(t, runIn(t, folder, "sh", "-c", `"$0" . 2>&1`, testkit.Path("packaging/build.sh")), "hilctl-sdr is left out", sdrCure)
 	// The planners, link adaptation and a search that is cut short all take part.
 	testkit.Write(t, folder, "t.yaml", strings.NewReplacer(
 		"snr: 24dB", "snr: 24dB, report_bias: 2dB, report_noise: 1dB", "max_duty: 20%", "utility: {kind: alpha, alpha: 2}", "snr: 10dB", "snr: 10dB, width: 1dB",

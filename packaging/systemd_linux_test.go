@@ -63,6 +63,8 @@ func TestUnderSystemd(t *testing.T) {
 	run("full disk later", buildPackage, goesOnWhenTheDiskFills)
 	run("record limit", buildPackage, keepsOneLimitOverAllStarts)
 	run("reload", buildPackage, reloads)
+	run("nodes", buildPackage, carriesPacketsWithTheDropIn)
+	run("nodes with no namespace", buildPackage, needsHalfTheDropInWithoutNamespaces)
 	run("upgrade", buildPackage, upgradeKeepsTheServiceAsItWas)
 	run("upgrade from the last release", buildLastRelease, upgradesFromTheLastRelease)
 	run("remove and purge", buildPackage, purgeKeepsOnlyRecords)
