@@ -123,6 +123,14 @@ func (p Profile) Guard(sampleRate phy.Hertz) time.Duration {
 	return guard.Round(time.Microsecond)
 }
 
+// GuardFor returns the guard for a timed device whose clock was read to within a doubt. It leaves half as much again to spare.
+func (p Profile) GuardFor(sampleRate phy.Hertz, doubt time.Duration) time.Duration {
+	const step = 50 * time.Microsecond
+	lag := p.ClockLag(sampleRate)
+	needed := (doubt-lag)*3/2 + lag + Lasting(p.Block, sampleRate)
+	return max(p.Guard(sampleRate), needed.Truncate(step)+step)
+}
+
 // ShortestSlot returns the shortest slot that can work at all.
 func (p Profile) ShortestSlot(sampleRate phy.Hertz) time.Duration {
 	slot := p.Guard(sampleRate) + Lasting(leastBurst, sampleRate)

@@ -16,9 +16,6 @@ import (
 	"hilctl/internal/node/sdr/exchange"
 )
 
-// mostOwed is how many bursts may wait for their Sent. A modem that is that far behind gets no more.
-const mostOwed = 16
-
 // client is a device.Device that outlasts its modems.
 type client struct {
 	settings modem.Settings
@@ -53,10 +50,10 @@ type debt struct {
 func Open(ctx context.Context, s modem.Settings, listener device.Listener, log *zap.Logger) (device.Device, error) {
 	s.Schemes = slices.Clone(s.Schemes)
 	c := &client{
-		settings: s, listener: listener, log: log, stopped: make(chan struct{}), owed: make([]debt, 0, mostOwed),
-		spare: make(chan []byte, mostOwed), queued: make(chan []byte, mostOwed), recall: make(chan struct{}, 1),
+		settings: s, listener: listener, log: log, stopped: make(chan struct{}), owed: make([]debt, 0, exchange.MostOwed),
+		spare: make(chan []byte, exchange.MostOwed), queued: make(chan []byte, exchange.MostOwed), recall: make(chan struct{}, 1),
 	}
-	for range mostOwed {
+	for range exchange.MostOwed {
 		c.spare <- make([]byte, 0, exchange.UsualSize)
 	}
 	first, err := c.open(ctx)
@@ -99,7 +96,7 @@ func (c *client) enqueue(grant device.Grant, frames [][]byte) bool {
 	if !c.up.Load() {
 		return false
 	}
-	if len(c.owed) == mostOwed || len(c.spare) == 0 {
+	if len(c.owed) == exchange.MostOwed || len(c.spare) == 0 {
 		c.troubles[exchange.Late].Add(1)
 		return false
 	}
@@ -121,8 +118,12 @@ func (c *client) fits(grant device.Grant, frames [][]byte) bool {
 }
 
 // length returns the airtime of a whole burst.
-func (c *client) length(grant device.Grant, _ [][]byte) time.Duration {
-	return max(grant.End-grant.Start-c.settings.Guard, 0)
+func (c *client) length(grant device.Grant, frames [][]byte) time.Duration {
+	samples := 0
+	for _, frame := range frames {
+		samples += modem.FrameSamples(c.settings.Schemes[grant.Rate], len(frame))
+	}
+	return modem.Lasting(samples, c.settings.SampleRate)
 }
 
 // settle passes on a burst's Sent, unless that was done before.

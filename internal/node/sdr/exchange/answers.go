@@ -29,12 +29,16 @@ type Listing struct {
 }
 
 // Listed is one SDR.
-type Listed struct{ Args, Label string }
+type Listed struct {
+	Args, Label string
+	// Trouble is why it cannot be used, if that is known.
+	Trouble string
+}
 
 // Description is what an SDR can do.
 type Description struct {
-	Hardware string
-	Timed    bool
+	Hardware        string
+	Timed, HasClock bool
 	// A direction that it lacks is nil.
 	Send, Receive *Direction
 	// ClockDoubt is how closely a timed device's clock could be read.

@@ -31,6 +31,8 @@ const (
 	MaxBody = 1 << 22
 	// UsualSize is the room to set aside for a message. A buffer grows if one needs more.
 	UsualSize = 1 << 15
+	// MostOwed is how many bursts may wait for their Sent. A modem that is that far behind gets no more.
+	MostOwed = 16
 )
 
 // Kind says what a message is.
