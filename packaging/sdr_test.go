@@ -48,11 +48,12 @@ func TestTheModemsPackage(t *testing.T) {
 	testkit.Contains(t, depends, "hilctl (= "+field(ordinary, "Version")+")", "libliquid", "libfec", "libsoapysdr")
 
 	runIn(t, root, "dpkg-deb", "-x", deb, ".")
+	testkit.Contains(t, runIn(t, root, "usr/bin/hilctl-sdr", "--version"), "Drivers:")
 	modem := testkit.Must(elf.Open(filepath.Join(root, "usr/bin/hilctl-sdr")))
 	defer func() { testkit.OK(t, modem.Close()) }()
 	for _, library := range testkit.Must(modem.ImportedLibraries()) {
 		owner, _, _ := strings.Cut(runIn(t, root, "dpkg-query", "--search", "*/x86_64-linux-gnu/"+library), ":")
-		testkit.Contains(t, depends, owner+" (>= ")
+		testkit.Contains(t, depends, ", "+owner)
 	}
 }
 
