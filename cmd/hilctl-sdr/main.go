@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"strings"
 
+	_ "hilctl/cmd/hilctl-sdr/airmodule" // linked in, so that one build gives a user everything
 	"hilctl/cmd/hilctl-sdr/soapy"
 	"hilctl/internal/modem"
 	"hilctl/internal/node/sdr/exchange"

@@ -10,29 +10,41 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/hw"
+	"hilctl/internal/node/sdr"
 	"hilctl/internal/tools/probe"
+	"hilctl/phy"
 )
 
 func newProbeCommand() *cobra.Command {
 	o := probe.Options{Slot: 20 * time.Millisecond}
 	cmd := &cobra.Command{
 		Use:   "probe [ADDRESS]",
-		Short: "List ports, or identify a radio and time its round trip",
-		Long: `With no address, list this machine's ports. With one, identify the radio there,
-time its round trip, and recommend a slot. Only --conformance makes the radio
-transmit, for a few slots at its lowest power.`,
-		Example:           "  hilctl probe 'serial:///dev/ttyUSB0?baud=921600' --conformance",
+		Short: "List ports and SDRs, or identify a radio and time it",
+		Long: `With no address, list this machine's ports and SDRs. With one, identify the radio
+there, time its round trip, and recommend a slot. Only --conformance makes the
+radio transmit, for a few slots at its lowest power.
+
+An SDR's address is soapy:// and its SoapySDR arguments. It is opened to show
+what it can be set to, and it never transmits.`,
+		Example:           "  hilctl probe 'serial:///dev/ttyUSB0?baud=921600' --conformance\n  hilctl probe soapy://driver=uhd --bandwidth 2MHz",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(hw.Ports(), cobra.ShellCompDirectiveNoFileComp),
 	}
 	cmd.Flags().BoolVar(&o.Conformance, "conformance", false, "test the firmware against each rule of the protocol")
 	addFlag(cmd, &o.Slot, "slot", "talk in slots of `TIME`", positiveDuration)
+	bandwidth := phy.MHz
+	addFlag(cmd, &bandwidth, "bandwidth", "try an SDR at a sample rate of `HZ`", phy.ParseHertz)
 	addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 && o.Conformance {
 			return errors.New("--conformance needs a radio: give its address")
 		} else if len(args) == 0 {
-			return printResult(cmd, probe.List(os.DirFS("/"), hw.Ports()))
+			return printResult(cmd, probe.List(os.DirFS("/"), hw.Ports()).WithSDRs(sdr.List(cmd.Context())))
+		}
+		if soapyArgs, isSDR := strings.CutPrefix(args[0], probe.SDRScheme); isSDR && o.Conformance {
+			return errors.New("--conformance tests a radio's firmware, and an SDR runs hilctl's own modem: leave it out")
+		} else if isSDR {
+			return probeSDR(cmd, soapyArgs, bandwidth)
 		}
 		address, err := hw.ParseAddress(args[0])
 		if err != nil {
@@ -52,4 +64,14 @@ transmit, for a few slots at its lowest power.`,
 		return err
 	}
 	return cmd
+}
+
+func probeSDR(cmd *cobra.Command, args string, bandwidth phy.Hertz) error {
+	description, err := sdr.Describe(cmd.Context(), args, bandwidth)
+	if errors.Is(err, sdr.ErrUnavailable) {
+		return failed(err)
+	} else if err != nil {
+		return err
+	}
+	return printResult(cmd, probe.NewSDR(args, bandwidth, description))
 }

@@ -136,7 +136,7 @@ func (p Profile) ShortestSlot(sampleRate phy.Hertz) time.Duration {
 	slot := p.Guard(sampleRate) + Lasting(leastBurst, sampleRate)
 	if p.Timed {
 		// A grant is decided in the slot before its own.
-		slot = max(slot, p.Lead()+p.ClockLag(sampleRate)+deciding)
+		slot = max(slot, p.Lead()+deciding)
 	}
 	return (slot + time.Millisecond - 1).Truncate(time.Millisecond)
 }

@@ -19,7 +19,7 @@ const (
 	// readLength is that of one read, and listenedEvery how much is read between two Listened.
 	readLength, listenedEvery = time.Millisecond, 2 * time.Millisecond
 	// catchingUp is how long after a loss the samples of an untimed device may be older than they seem.
-	catchingUp = 20 * time.Millisecond
+	catchingUp = 50 * time.Millisecond
 	// gapSamples is how far a time stamp may be from where the last read ended, for its rounding.
 	gapSamples = 2
 )
@@ -89,9 +89,9 @@ type receiver struct {
 	demodulator *ofdm.Demodulator
 	// untold counts the samples since the last Listened.
 	untold int
-	// deaf says that the next Listened is not whole, and deafUntil that none is before that time.
-	deaf      bool
-	deafUntil time.Duration
+	// deaf says that samples were lost since the last Listened that had a time.
+	deaf         bool
+	undatedUntil time.Duration
 }
 
 func newReceiver(r *Radio, out io.Writer) *receiver {
@@ -122,17 +122,12 @@ func (rx *receiver) run(ctx context.Context) error {
 func (rx *receiver) take(got reading) {
 	if got.afterLoss {
 		rx.demodulator.Reset()
-		rx.deaf, rx.deafUntil = true, device.Now()+catchingUp
+		rx.deaf, rx.undatedUntil = true, device.Now()+catchingUp+rx.lasting(rx.profile.Block)
 	}
 	rx.demodulator.Feed(got.samples)
 	rx.untold += len(got.samples)
 	if rx.lasting(rx.untold) >= listenedEvery-readLength/2 {
-		listened := exchange.Listened{Through: got.end - rx.lasting(ofdm.Latency), Whole: !rx.deaf}
-		if !got.stamped {
-			listened.Through -= rx.profile.ReceiveDelay()
-			listened.Whole = listened.Whole && device.Now() > rx.deafUntil
-		}
-		rx.messages, rx.untold, rx.deaf = listened.Append(rx.messages), 0, false
+		rx.messages, rx.untold = rx.listened(got).Append(rx.messages), 0
 	}
 	if len(rx.messages) > 0 {
 		_, _ = rx.out.Write(rx.messages) // if hilctl has gone, the input ends too
@@ -140,8 +135,22 @@ func (rx *receiver) take(got reading) {
 	}
 }
 
+func (rx *receiver) listened(got reading) exchange.Listened {
+	through := got.end - rx.lasting(ofdm.Latency)
+	if !got.stamped {
+		through -= rx.profile.ReceiveDelay()
+	}
+	// While the samples cannot be dated, the message is only a sign of life.
+	if got.stamped && !rx.timebase.Trusted() || !got.stamped && device.Now() < rx.undatedUntil {
+		return exchange.Listened{Whole: !rx.deaf}
+	}
+	whole := !rx.deaf
+	rx.deaf = false
+	return exchange.Listened{Through: through, Whole: whole}
+}
+
 func (rx *receiver) heard(f *ofdm.Frame) {
-	if node := rx.settings.Node; int(f.From) == node || int(f.To) != node {
+	if int(f.From) == rx.settings.Node {
 		return
 	}
 	if f.Clipped {

@@ -65,6 +65,8 @@ func (in *Inbox) Fill(messages *exchange.Reader) error {
 // Run calls ready, and then sends and listens until the context ends or the device fails. Each write to out must be whole, as a file's is.
 func (r *Radio) Run(ctx context.Context, in *Inbox, out io.Writer, ready func() error) error {
 	tx, rx := newSender(r, in, out), newReceiver(r, out)
+	defer tx.modulator.Close()
+	defer rx.demodulator.Close()
 	if err := ready(); err != nil {
 		return err
 	}

@@ -66,6 +66,11 @@ func (s *sender) transmit(ctx context.Context, j *job) error {
 		s.report(j.Ticket, 0)
 		return nil
 	}
+	return s.launch(ctx, j, p)
+}
+
+// launch writes the burst, and keeps it in flight until its end.
+func (s *sender) launch(ctx context.Context, j *job, p placement) error {
 	handed, err := s.write(ctx, j, p)
 	if s.live == 0 {
 		s.report(j.Ticket, 0)

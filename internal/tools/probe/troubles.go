@@ -16,9 +16,12 @@ import (
 	"hilctl/internal/show/result"
 )
 
-// Listing is the ports of this machine.
+// Listing is the ports and SDRs of this machine.
 type Listing struct {
-	Ports []Listed `json:"ports"`
+	Ports []Listed    `json:"ports"`
+	SDRs  []ListedSDR `json:"sdrs"`
+	// SDRNote says why SDRs may be missing from the list, and the cure.
+	SDRNote string `json:"sdr_note,omitempty"`
 }
 
 // Listed is one port. It is not opened, since that may restart what is on it.
@@ -29,7 +32,7 @@ type Listed struct {
 
 // List looks at each address, in the machine's files.
 func List(machine fs.FS, addresses []string) Listing {
-	listing := Listing{Ports: []Listed{}}
+	listing := Listing{Ports: []Listed{}, SDRs: []ListedSDR{}}
 	for _, address := range addresses {
 		if a, err := hw.ParseAddress(address); err == nil {
 			listing.Ports = append(listing.Ports, Listed{address, portTroubles(machine, a)})
@@ -38,7 +41,9 @@ func List(machine fs.FS, addresses []string) Listing {
 	return listing
 }
 
-func (l Listing) String() string {
+func (l Listing) String() string { return l.portsText() + "\n" + l.sdrsText() }
+
+func (l Listing) portsText() string {
 	if len(l.Ports) == 0 {
 		return "This machine shows no USB serial port, Pi UART or SPI device.\nAny other address can still be probed:\n  hilctl probe udp://127.0.0.1:5600\n"
 	}
