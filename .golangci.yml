@@ -59,7 +59,7 @@ linters:
         emulate:
           list-mode: lax
           files: ['${base-path}/internal/emulate/**', '!$test']
-          allow: [hilctl/internal/testbed, hilctl/internal/modem, hilctl/internal/listen, hilctl/internal/outfile, hilctl/internal/policies, hilctl/internal/emulate/]
+          allow: [hilctl/internal/testbed, hilctl/internal/modem, hilctl/internal/listen, hilctl/internal/outfile, hilctl/internal/policies, hilctl/internal/emulate/, hilctl/internal/node/device]
           deny:
             - {pkg: hilctl/internal, desc: *down}
             - {pkg: hilctl$, desc: *down}
