@@ -1,5 +1,6 @@
 // A program that knows only SoapySDR's API. It plays a scene with two devices, and prints what it saw as "name number" lines.
 #include <SoapySDR/Device.hpp>
+#include <SoapySDR/Errors.hpp>
 #include <SoapySDR/Formats.h>
 #include <chrono>
 #include <complex>
