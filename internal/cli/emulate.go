@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"time"
 
@@ -23,20 +24,28 @@ func newEmulateCommand() *cobra.Command {
 	live, transport, host := "", "pty", ""
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "emulate FILE --write LIVE",
-		Short: "Serve a testbed's links as radios on the wire protocol",
+		Short: "Serve a testbed's links as radios, or its nodes as SDRs on a virtual air",
 		Long: `Serve the testbed's simulated links as radios, until Ctrl-C or SIGTERM. When they
-are ready, LIVE appears: the testbed with their addresses, usable from any folder.`,
-		Example: "  hilctl emulate testbed.yaml --write live.yaml &\n  hilctl run live.yaml",
+are ready, LIVE appears: the testbed with their addresses, usable from any folder.
+
+With --transport soapy, each node gets an SDR on a virtual air, which plays the
+links' sim channels. The air keeps its own books, and sums them up at the end.`,
+		Example: "  hilctl emulate testbed.yaml --write live.yaml &\n  hilctl run live.yaml\n" +
+			"  hilctl emulate nodes.yaml --transport soapy --books bursts.csv --write live.yaml",
 	})
 	cmd.Flags().StringVar(&live, "write", "", "write the testbed with the radios' addresses to `LIVE`")
-	addChoiceFlag(cmd, &transport, "transport", "serve on `KIND`", []string{"pty", "udp"})
+	addChoiceFlag(cmd, &transport, "transport", "serve on `KIND`", []string{"pty", "udp", soapyTransport})
 	cmd.Flags().StringVar(&host, "bind", listen.Loopback, "serve UDP on this machine's address `IP`")
 	addSeedFlag(cmd, &o.Seed)
 	faults := addFaultsFlag(cmd, "the first minute")
 	claims := addForceFlag(cmd)
+	onAir := addAirFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if live == "" {
 			return errors.New("emulate must say where its radios are: add --write live.yaml")
+		}
+		if err := checkTransportFlags(cmd, transport); err != nil {
+			return err
 		}
 		t, err := testbed.Load(args[0])
 		if err != nil {
@@ -48,6 +57,12 @@ are ready, LIVE appears: the testbed with their addresses, usable from any folde
 		}
 		if err := removeStale(live); err != nil {
 			return err
+		}
+		if transport == soapyTransport {
+			return onAir.serve(cmd, t, claims, live, o.Seed)
+		}
+		if len(t.Nodes) > 0 {
+			return fmt.Errorf("%s has nodes, which do not speak the wire protocol: add --transport soapy, or simulate them with hilctl run alone", t.Path)
 		}
 		if o.Faults = faults(t, o.Seed, time.Minute); transport == "udp" {
 			o.UDPHost = host

@@ -128,8 +128,8 @@ func (l lab) testOverflow(t *testing.T) {
 func (l lab) testSettings(t *testing.T) {
 	for like, want := range map[string]map[string]float64{
 		"bladerf":  {"gain": 66, "timed": 1, "rx_mtu": 4096, "second_way": 0, "writes": 1, "clipped": 4096},
-		"lime":     {"gain": 64, "timed": 1, "rx_mtu": 1020, "second_way": 0, "writes": 5},
-		"plutosdr": {"gain": 89, "timed": 0, "rx_mtu": 16666, "second_way": 0, "writes": 2},
+		"lime":     {"gain": 64, "timed": 1, "rx_mtu": 1020, "chosen_mtu": 1020, "second_way": 0, "writes": 5},
+		"plutosdr": {"gain": 89, "timed": 0, "rx_mtu": 16666, "chosen_mtu": 2048, "second_way": 0, "writes": 2},
 		"hackrf":   {"gain": 61, "timed": 0, "rx_mtu": 131072, "second_way": streamError, "writes": 1, "clipped": 0},
 	} {
 		t.Run(like, func(t *testing.T) {

@@ -13,7 +13,7 @@ constexpr uint32_t protocolVersion = 1;
 constexpr size_t maxSamples = 4096;
 constexpr float rail = 32767;
 
-enum class Verb : uint32_t { open = 1, welcome, refusal, listen, frequency, sampleRate, gain, transmit, samples, late, underflow, ended };
+enum class Verb : uint32_t { open = 1, welcome, refusal, listen, frequency, sampleRate, gain, buffer, transmit, samples, late, underflow, ended };
 enum Flag : uint32_t { flagReceive = 1, flagTime = 2, flagEnd = 4, flagOverflow = 8 };
 
 struct Header {

@@ -78,11 +78,13 @@ AirDevice::AirDevice(const SoapySDR::Kwargs &args) : path(valueOf(args, "air")),
     rxBuffersPerSecond = std::stoul(traits.at("rx_buffers_per_second"));
     rates = rangeOf(traits.at("rates"));
     frequencies = rangeOf(traits.at("frequencies"));
+    bufferSizes = rangeOf(traits.at("buffer_sizes"));
     shown = welcome.time;
     for (Side *each : {&tx, &rx}) {
         const std::string prefix = each == &tx ? "tx_" : "rx_";
         each->gains = rangeOf(traits.at(prefix + "gains"));
         each->antennas = listOf<std::string>(traits.at(prefix + "antennas"));
+        each->bufferKey = valueOf(traits, prefix + "buffer_key");
         each->antenna = each->antennas.at(0);
         each->gain = each->gains.minimum();
         each->frequency = frequencies.minimum();

@@ -54,7 +54,7 @@ public:
 
     std::vector<std::string> getStreamFormats(int, size_t) const override;
     std::string getNativeStreamFormat(int, size_t, double &fullScale) const override;
-    SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &) override;
+    SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &args) override;
     void closeStream(SoapySDR::Stream *stream) override;
     size_t getStreamMTU(SoapySDR::Stream *stream) const override;
     int activateStream(SoapySDR::Stream *stream, int flags, long long, size_t count) override;
@@ -70,6 +70,9 @@ private:
         std::vector<std::string> antennas;
         std::string antenna;
         double gain = 0, frequency = 0, rate = 0;
+        // The stream's argument bufferKey may set buffer, which is otherwise 0.
+        std::string bufferKey;
+        size_t buffer = 0;
         bool hasStream = false;
         std::atomic<bool> active{false};
         int16_t words[2 * maxSamples];
@@ -86,7 +89,7 @@ private:
     const std::string path, node;
     const Connection control;
     SoapySDR::Kwargs traits;
-    SoapySDR::Range rates, frequencies;
+    SoapySDR::Range rates, frequencies, bufferSizes;
     bool timed, halfDuplex, reports, shortWrites;
     size_t mtu, rxBuffersPerSecond;
     Side tx, rx;

@@ -6,6 +6,7 @@
 #include <SoapySDR/Formats.h>
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <stdexcept>
 
 namespace hilctl {
@@ -29,10 +30,13 @@ std::string AirDevice::getNativeStreamFormat(int, size_t, double &fullScale) con
     return SOAPY_SDR_CF32;
 }
 
-SoapySDR::Stream *AirDevice::setupStream(int direction, const std::string &format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &) {
+SoapySDR::Stream *AirDevice::setupStream(int direction, const std::string &format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &args) {
     if (format != SOAPY_SDR_CF32) throw std::runtime_error("the device cannot stream " + format + ": use CF32");
     Side &chosen = side(direction, channels.size() == 1 ? channels[0] : channels.size());
     if (chosen.hasStream) throw std::runtime_error("the stream is already set up: close it first");
+    if (const auto size = args.find(chosen.bufferKey); size != args.end()) {
+        chosen.buffer = static_cast<size_t>(set(Verb::buffer, direction, std::atoi(size->second.c_str()), bufferSizes));
+    }
     chosen.hasStream = true;
     return reinterpret_cast<SoapySDR::Stream *>(&chosen);
 }
@@ -43,6 +47,7 @@ void AirDevice::closeStream(SoapySDR::Stream *stream) {
 }
 
 size_t AirDevice::getStreamMTU(SoapySDR::Stream *stream) const {
+    if (const size_t chosen = (receives(stream) ? rx : tx).buffer) return chosen;
     return receives(stream) && rxBuffersPerSecond > 0 ? static_cast<size_t>(rx.rate) / rxBuffersPerSecond : mtu;
 }
 

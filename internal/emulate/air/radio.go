@@ -117,7 +117,7 @@ func (m *medium) open(r *radio, p port, like string) error {
 	r.hangUp()
 	m.noteStreams(m.now)
 	r.tx.reset(m.horizon)
-	r.port, r.kind, r.clockStart = p, k, time.Duration(r.random.Int64N(int64(latestClock)))
+	r.port, r.kind, r.clockStart = p, new(*k), time.Duration(r.random.Int64N(int64(latestClock)))
 	// A device wakes with its lowest settings, so that a modem which forgets one is not heard.
 	r.tx.tuning = tuning{k.frequencies.low, sampleRates.low, boost(k.txGains.low - k.txGains.chosen(r.TxGain))}
 	r.rx.tuning = tuning{k.frequencies.low, sampleRates.low, boost(k.rxGains.low - k.rxGains.chosen(r.RxGain))}
@@ -164,6 +164,8 @@ func (m *medium) obey(r *radio, packet []byte) bool {
 		tuned.frequency = msg.value
 	case msg.verb == verbGain && gains.holds(msg.value):
 		tuned.boost = boost(msg.value - gains.chosen(expected))
+	case msg.verb == verbBuffer && bufferSizes.holds(msg.value):
+		return r.kind.resize(msg.flags&flagReceive != 0, int64(msg.value))
 	case msg.verb == verbSampleRate && sampleRates.holds(msg.value):
 		position := r.rx.position()
 		tuned.sampleRate = msg.value

@@ -86,7 +86,7 @@ func (t *transmitter) write(msg *message, stamp, horizon float64) {
 		for body := msg.body; len(body) > 0; body = body[sampleBytes:] {
 			t.push(wordAt(body))
 		}
-		flushes := ends && !k.neverFlushes && (k.longestEnd == 0 || msg.value <= float64(k.longestEnd))
+		flushes := ends && !k.neverFlushes && (!k.dropsLongEnds || msg.value <= float64(k.txBuffer))
 		t.release(t.ready(flushes), stamp, horizon)
 		if b := t.last(); ends && b != nil && b.open && t.written == t.released {
 			b.open, b.acknowledged = false, k.acknowledges

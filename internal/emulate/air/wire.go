@@ -36,6 +36,7 @@ const (
 	verbFrequency
 	verbSampleRate
 	verbGain
+	verbBuffer
 	// verbTransmit has the value 1 when the stream is activated, and 0 when it stops.
 	verbTransmit
 	// verbSamples has I and Q as 16 bits each. From the module, its value is the length of the whole write.

@@ -115,7 +115,9 @@ void settings(End &a, End &b) {
     say("timed", a.device->hasHardwareTime());
     say("rx_mtu", b.device->getStreamMTU(b.stream));
     say("bad_antenna", throws([&] { a.device->setAntenna(SOAPY_SDR_TX, 0, "roof"); }));
-    say("second_way", a.device->activateStream(a.device->setupStream(SOAPY_SDR_RX, SOAPY_SDR_CF32)));
+    SoapySDR::Stream *second = a.device->setupStream(SOAPY_SDR_RX, SOAPY_SDR_CF32, {0}, {{"bufflen", "2048"}});
+    say("second_way", a.device->activateStream(second));
+    say("chosen_mtu", a.device->getStreamMTU(second));
     say("writes", a.send(Samples(5000, {2, 0}), a.device->getHardwareTime() + 100 * millisecond));
     std::this_thread::sleep_for(std::chrono::milliseconds(130));
 }
