@@ -63,7 +63,8 @@ func (l *lab) checkSent(bursts map[int64]air.Burst, health device.Health) {
 			testkit.Near(l, "a burst's airtime", told[0].airtime.Seconds(), (b.End - b.Start).Seconds(), 2e-5)
 		}
 	}
-	l.Logf("%d of %d bursts whole. Sent came after their ends by a median of %v, and a p95 of %v", len(lags), len(l.grants), quantile(lags, 0.5), quantile(lags, 0.95))
+	l.Logf("%d of %d bursts whole. Sent came after their ends by a median of %v, and a p95 of %v. %+v",
+		len(lags), len(l.grants), quantile(lags, 0.5), quantile(lags, 0.95), health)
 	if health.Restarts > 0 || withheld > 0 && health.LateBursts+health.Underflows == 0 {
 		l.Errorf("%d bursts were withheld, and the health is %+v: %v", withheld, health, l.logs.All())
 	}

@@ -22,6 +22,8 @@ const (
 	catchingUp = 50 * time.Millisecond
 	// gapSamples is how far a time stamp may be from where the last read ended, for its rounding.
 	gapSamples = 2
+	// leastSpeed is how many times faster than real time the receiver is taken to be.
+	leastSpeed = 4
 )
 
 // intake reads samples, and dates them.
@@ -87,6 +89,8 @@ type receiver struct {
 	out         io.Writer
 	messages    []byte
 	demodulator *ofdm.Demodulator
+	// delay is the most that the promptest sample of an untimed device takes to be read.
+	delay time.Duration
 	// untold counts the samples since the last Listened.
 	untold int
 	// deaf says that samples were lost since the last Listened that had a time.
@@ -97,6 +101,10 @@ type receiver struct {
 func newReceiver(r *Radio, out io.Writer) *receiver {
 	rx := &receiver{intake: newIntake(r), out: out, messages: make([]byte, 0, exchange.UsualSize)}
 	rx.demodulator = ofdm.NewDemodulator(uint8(r.settings.Node), rx.heard)
+	if r.rx != nil {
+		// The last sample of a buffer is read only when the others have been demodulated.
+		rx.delay = r.profile.ReceiveDelay() + r.lasting(r.rx.MTU())/leastSpeed
+	}
 	return rx
 }
 
@@ -138,7 +146,7 @@ func (rx *receiver) take(got reading) {
 func (rx *receiver) listened(got reading) exchange.Listened {
 	through := got.end - rx.lasting(ofdm.Latency)
 	if !got.stamped {
-		through -= rx.profile.ReceiveDelay()
+		through -= rx.delay
 	}
 	// While the samples cannot be dated, the message is only a sign of life.
 	if got.stamped && !rx.timebase.Trusted() || !got.stamped && device.Now() < rx.undatedUntil {
