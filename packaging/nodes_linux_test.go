@@ -15,7 +15,8 @@ slot: 10ms
 reference_power: 20dBm
 powers: [20dBm]
 rates: [{name: only, rate: 1Mbps, snr: 4dB}]
-nodes:
+` + nodesAndLinks
+	nodesAndLinks = `nodes:
   - {name: base, ip: 192.0.2.1/24, netns: base}
   - {name: rover, ip: 192.0.2.2/24, netns: rover}
 links:
@@ -70,4 +71,19 @@ func needsHalfTheDropInWithoutNamespaces(s service) {
 	s.start()
 	s.has("ProtectSystem", "strict")
 	testkit.Contains(s, s.sh("ip address"), "192.0.2.1/24", "2001:db8::2/64")
+}
+
+// runsTheModem has the virtual air in place of SDRs. Its socket is only for its own user.
+func runsTheModem(s service) {
+	const source, live = "/etc/hilctl/nodes.yaml", dataFolder + "/live.yaml"
+	s.install(sdrPackage(s.T))
+	s.write(source, "version: 1\nslot: 20ms\nair: {frequency: 915MHz}\n"+nodesAndLinks)
+	s.write(dropInPath, s.read("/usr/share/hilctl/nodes.conf"))
+	s.sh(`systemctl daemon-reload
+		systemd-run --unit=air --uid=hilctl hilctl emulate "$1" --transport soapy --write "$2"`, source, live)
+	await(s.T, "the air", func() bool { return s.exists(live) })
+	s.write(testbedPath, s.read(live))
+	s.start()
+	s.pingsRover()
+	testkit.Contains(s, s.sh("systemctl status hilctl"), "hilctl-sdr")
 }

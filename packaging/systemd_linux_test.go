@@ -65,6 +65,7 @@ func TestUnderSystemd(t *testing.T) {
 	run("reload", buildPackage, reloads)
 	run("nodes", buildPackage, carriesPacketsWithTheDropIn)
 	run("nodes with no namespace", buildPackage, needsHalfTheDropInWithoutNamespaces)
+	run("modem", buildPackage, runsTheModem)
 	run("upgrade", buildPackage, upgradeKeepsTheServiceAsItWas)
 	run("upgrade from the last release", buildLastRelease, upgradesFromTheLastRelease)
 	run("remove and purge", buildPackage, purgeKeepsOnlyRecords)
