@@ -6,7 +6,7 @@ const (
 	taps = 12
 	// A sample's period has 1<<phaseBits filters.
 	phaseBits = 9
-	// kaiserBeta gives the least error for signals that fill 80% of the band.
+	// kaiserBeta suits signals that fill 80% of the band.
 	kaiserBeta = 3.9
 	// Places are fixed-point numbers.
 	fractionBits = 32
