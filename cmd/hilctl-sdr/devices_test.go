@@ -7,6 +7,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -105,6 +106,26 @@ func (l *lab) checkHeard(bursts map[int64]air.Burst, health device.Health) {
 		sound, wanted, quantile(lags, 0.5), quantile(lags, 0.95), quantile(n.lags, 0.5))
 	if sound < wanted*9/10 && health.Overflows == 0 || quantile(n.lags, 0) < 0 {
 		l.Errorf("only %d of %d frames came, or Listened ran ahead: its least lag is %v", sound, wanted, quantile(n.lags, 0))
+	}
+}
+
+// BenchmarkModemCPU gives the share of a core that each modem takes, with every slot of 10 ms full at 1 MS/s.
+func BenchmarkModemCPU(b *testing.B) {
+	const slots, slot = 300, 10 * ms
+	spent := func() float64 {
+		var usage syscall.Rusage
+		testkit.OK(b, syscall.Getrusage(syscall.RUSAGE_CHILDREN, &usage))
+		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+	}
+	for b.Loop() {
+		l := newLab(b, "uhd", phy.MHz)
+		devices := map[string]device.Device{"sender": l.open(l.settings(0)), "receiver": l.open(l.settings(1))}
+		l.play(devices["sender"], slots, slot)
+		for name, d := range devices {
+			before := spent()
+			testkit.OK(b, d.Close())
+			b.ReportMetric(100*(spent()-before)/(slots*slot).Seconds(), "%core/"+name)
+		}
 	}
 }
 

@@ -41,6 +41,8 @@ type Profile struct {
 	ClockInReceiver bool
 	// TimesEachWrite says that it sends at once any part of a burst that has no time of its own.
 	TimesEachWrite bool
+	// HoldsLast says that it goes on sending the last sample that it was given.
+	HoldsLast bool
 	// Block is the samples in each of its buffers, if it sends only whole ones. Filled says that the modem must add the zeros.
 	Block  int
 	Filled bool
@@ -54,7 +56,7 @@ type Profile struct {
 var profiles = map[string]Profile{
 	"uhd":      {Timed: true},
 	"bladerf":  {Timed: true, ClockInReceiver: true, Block: 1024, StreamArgs: "buflen=1024,buffers=64,transfers=16"},
-	"lime":     {Timed: true, ClockInReceiver: true, TimesEachWrite: true, StreamArgs: "latency=0", stale: 2 * limePacket},
+	"lime":     {Timed: true, ClockInReceiver: true, TimesEachWrite: true, HoldsLast: true, StreamArgs: "latency=0", stale: 2 * limePacket},
 	"plutosdr": {Block: 4096, Filled: true, StreamArgs: "bufflen=4096"},
 	"hackrf":   {OneWay: true, Block: hackRFTransfer, Filled: true, queued: hackRFTransfers * hackRFTransfer},
 }

@@ -54,6 +54,10 @@ func newSender(r *Radio, inbox *Inbox, out io.Writer) *sender {
 	}
 	if r.tx != nil {
 		s.mtu = max(r.tx.MTU(), 1)
+		if r.profile.HoldsLast {
+			// A stall between two writes would leave a carrier on the air, so it is offered all at once.
+			s.mtu = math.MaxInt32
+		}
 		s.samples = make([]complex64, 0, r.settings.Samples(usualBurst+r.settings.Guard)+s.padding(0))
 	}
 	return s

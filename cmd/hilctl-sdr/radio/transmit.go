@@ -140,7 +140,7 @@ func (s *sender) write(ctx context.Context, j *job, p placement) (handed time.Du
 			return handed, exchange.Unavailable("the SDR takes no more samples: replug it")
 		}
 		// A bladeRF takes only its MTU, and may end the burst there if it is told that the write is the last.
-		part := s.samples[done:min(done+s.mtu, len(s.samples))]
+		part := s.samples[done:][:min(s.mtu, len(s.samples)-done)]
 		at := soapy.Stamp{Time: p.at.Time + s.lasting(done), Known: p.at.Known && (done == 0 || s.profile.TimesEachWrite)}
 		count, code := s.tx.Write(part, at, done+len(part) == len(s.samples), min(patience, exchange.Pulse))
 		switch {
