@@ -32,6 +32,8 @@ type loopFlags struct {
 	logInterval time.Duration
 	// reloads says that the testbed has a file for SIGHUP to read.
 	reloads bool
+	// beside, if set, runs until the run ends, and returns a note for its result.
+	beside func(context.Context, *run.Runner) string
 }
 
 func addLoopFlags(cmd *cobra.Command, set policies.Set, slots int64) *loopFlags {
@@ -106,9 +108,16 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	}
 	go reloadOnHangup(running, hangups, r, c.log)
 	stop := c.showProgress("slots", f.Slots, r.Progress, f.logInterval)
+	note := make(chan string, 1)
+	if f.beside != nil {
+		go func() { note <- f.beside(running, r) }()
+	}
 	res, err := r.Run(running)
 	ended()
 	stop()
+	if f.beside != nil {
+		res.Notes = append(res.Notes, <-note)
+	}
 	if err := errors.Join(failed(err), printResult(cmd, res)); err != nil {
 		return err
 	}

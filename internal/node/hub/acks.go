@@ -33,6 +33,13 @@ func (h *Hub) holdAcks(slot int64, reports []control.Report) {
 	}
 }
 
+// restartAckWait begins a new batch, if a grant of so many bits takes all that has gathered.
+func (l *link) restartAckWait(grantBits float64) {
+	if 8*float64(l.queue.Bytes) <= grantBits {
+		l.acksSince = -1
+	}
+}
+
 func (l *link) onlyAcks() bool { return l.queue.OnlyAcks && l.lostBytes() == 0 }
 
 // mayWait is false for a link with a promise about its waits, which the loop must see all of.
