@@ -86,9 +86,9 @@ func (t *Testbed) readAddresses(ip field) (addresses []netip.Prefix) {
 		case text == "":
 		case err != nil:
 			item.fail("%q is no address with its subnet: write it like 192.0.2.1/24 or 2001:db8::1/64", text)
-		case !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast() || a.Is4In6():
-			item.fail("%v cannot be one interface's address: use one like 192.0.2.1/24", a)
-		case prefix.Bits() == 0 || prefix.IsSingleIP():
+		case !a.IsGlobalUnicast() || a.Is4In6():
+			item.fail("%v cannot be a node's address: use one like 192.0.2.1/24", a)
+		case prefix.Bits() <= 1 || prefix.IsSingleIP():
 			item.fail("%v has no subnet to share with other nodes: end it like /24, or /64 for IPv6", prefix)
 		case owner >= 0:
 			item.fail("node %q has the address %v too: give each its own", t.Nodes[owner].Name, a)
