@@ -154,7 +154,7 @@ func (a *Adapter) track(slot int64, reported []DB, age int, expected []DB) *Ladd
 func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float64) {
 	a.informed = a.now
 	a.redo()
-	likelihood = a.belief.learn(channel, slot, e, a.readsHeaders)
+	likelihood = a.belief.learn(channel, slot, e)
 	if a.rival.started {
 		a.rival.challenge(&a.belief, likelihood, slot, e)
 	}

@@ -87,7 +87,7 @@ func (b *belief) setStatistics() {
 }
 
 // learn takes evidence about a channel in a slot, and returns the likelihood that was given to it.
-func (b *belief) learn(channel int, slot int64, e *evidence, everyFrameMeasured bool) float64 {
+func (b *belief) learn(channel int, slot int64, e *evidence) float64 {
 	c := &b.channels[channel]
 	if slot > c.slot {
 		slots := float64(slot - c.slot)
@@ -101,12 +101,7 @@ func (b *belief) learn(channel int, slot int64, e *evidence, everyFrameMeasured 
 	b.surprise = max(b.surprise, 1) * peak / (math.E * likelihood)
 	if b.surprise > decisive {
 		c.filter, b.surprise = before, 0
-		change := b.changeVariances
-		if everyFrameMeasured && e.weights[bias] != 0 {
-			// A wrong bias would then show by itself, as measured frames that fare otherwise than they should.
-			change[bias] = 0
-		}
-		c.filter.reopen(&change)
+		c.filter.reopen(&b.changeVariances)
 		c.filter.absorb(e, &b.statistics)
 		c.perturbed = c.filter
 		return likelihood

@@ -28,7 +28,7 @@ func (r *rival) start(from *belief) {
 
 // challenge takes the evidence to which the belief in use gave a likelihood, and changes places with that once it has done better.
 func (r *rival) challenge(used *belief, likelihood float64, slot int64, e *evidence) {
-	r.odds = max(r.odds, 1) * r.learn(0, slot, e, true) / likelihood
+	r.odds = max(r.odds, 1) * r.learn(0, slot, e) / likelihood
 	if r.odds > swapOdds {
 		r.belief, *used, r.odds = *used, r.belief, 1
 	}

@@ -148,7 +148,8 @@ func (p *prices) learn(booked []control.Booking) {
 		l := &p.links[b.Link]
 		l.delivered += float64(b.Rate)
 		whole := b.Whole()
-		if math.Round(whole.Duty) > 0 {
+		// It is a count, but for rounding.
+		if whole.Duty > 1.0/2 {
 			l.granted(p.now)
 		}
 		for _, t := range l.floors {
