@@ -49,8 +49,10 @@ package_sdr() {
   CGO_ENABLED=1 "${build[@]}" -tags sdr -o "$stage/hilctl-sdr" ./cmd/hilctl-sdr
   local arch libraries
   arch=$(dpkg --print-architecture)
+  # These make the folder both a source tree and a package, as dpkg-shlibdeps expects.
   install -D /dev/null "$stage/debian/control"
-  libraries=$(cd "$stage" && dpkg-shlibdeps -O --warnings=0 hilctl-sdr)
+  mkdir -p "$stage/DEBIAN"
+  libraries=$(cd "$stage" && dpkg-shlibdeps -O ./hilctl-sdr)
   (cd "$stage" && ARCH=$arch LIBRARIES=${libraries#*=} ./nfpm package --config packaging/nfpm-sdr.yaml --target "$out/hilctl-sdr_$arch.deb")
 }
 
