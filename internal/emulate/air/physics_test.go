@@ -211,7 +211,7 @@ func TestStallOfTheAirChangesNoSample(t *testing.T) {
 		r := newRig(t, 30)
 		a, b := r.open("a", ""), r.open("b", "").listen()
 		b.stream.room = 8
-		a.send(white(9000), 4*ms)
+		a.send(white(9000), 104*ms)
 		wait(r, 250*ms)
 		for range 20 {
 			r.run(ms)
@@ -226,7 +226,7 @@ func TestStallOfTheAirChangesNoSample(t *testing.T) {
 		r.run(length)
 	})
 	late := hear((*rig).stall)
-	if len(late) != len(prompt) || overNoise(late[4100:12900]) < 29 {
+	if len(late) != len(prompt) || overNoise(late[104100:112900]) < 29 {
 		t.Fatalf("%d samples came late, and %d promptly", len(late), len(prompt))
 	}
 	for k := range late {
