@@ -49,7 +49,7 @@ func newMedium(c Config, origin time.Duration) *medium {
 	for i, node := range c.Nodes {
 		random := stream()
 		r := &radio{Node: node, random: random, pace: 1 + within(random, maxClockError), carrierOffset: within(random, mostOffset)}
-		r.tx = transmitter{radio: r, number: i, books: m.books, random: stream(), ring: make([]word, ringSamples)}
+		r.tx = transmitter{radio: r, number: i, books: m.books, random: stream()}
 		r.rx = receiver{radio: r, totals: &m.books.totals[i], noise: newNoise(stream())}
 		m.radios = append(m.radios, r)
 	}

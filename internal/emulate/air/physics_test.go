@@ -46,6 +46,7 @@ func TestNoiseIsWhiteAndGaussian(t *testing.T) {
 }
 
 func TestLevels(t *testing.T) {
+	testkit.Long(t)
 	for name, c := range map[string]struct {
 		snr, want phy.DB
 		act       func(a, b, c *sdr)
@@ -187,6 +188,7 @@ func TestOwnBurstDeafensAndClips(t *testing.T) {
 }
 
 func TestSamplesComeOnlyAfterTheirTime(t *testing.T) {
+	testkit.Long(t)
 	for like, together := range map[string]int{"uhd": 1, "plutosdr": 16666, "hackrf": 131072} {
 		r := newRig(t, 0)
 		b, total := r.open("b", like).listen(), 0
@@ -207,6 +209,7 @@ func TestSamplesComeOnlyAfterTheirTime(t *testing.T) {
 }
 
 func TestStallOfTheAirChangesNoSample(t *testing.T) {
+	testkit.Long(t)
 	hear := func(wait func(*rig, time.Duration)) (all []complex128) {
 		r := newRig(t, 30)
 		a, b := r.open("a", ""), r.open("b", "").listen()

@@ -117,6 +117,9 @@ func (m *medium) open(r *radio, p port, like string) error {
 	r.hangUp()
 	m.noteStreams(m.now)
 	r.tx.reset(m.horizon)
+	if r.tx.ring == nil {
+		r.tx.ring = make([]word, ringSamples)
+	}
 	r.port, r.kind, r.clockStart = p, new(*k), time.Duration(r.random.Int64N(int64(latestClock)))
 	// A device wakes with its lowest settings, so that a modem which forgets one is not heard.
 	r.tx.tuning = tuning{k.frequencies.low, sampleRates.low, boost(k.txGains.low - k.txGains.chosen(r.TxGain))}
