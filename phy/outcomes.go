@@ -11,6 +11,14 @@ const (
 	lossAim = 0.9
 )
 
+// HearFrame takes a slot's report whose measurement is of one of the link's own frames, on the
+// given channel. Whether or not that arrived, it is no sign of a sounded radio. Call it before Settle.
+func (a *Adapter) HearFrame(slot int64, reported []DB, age, channel int) {
+	if slot != a.now {
+		a.hear(slot, reported, age, channel)
+	}
+}
+
 // Settle takes a frame's outcome, and the slot's report that came with it.
 func (a *Adapter) Settle(slot int64, reported []DB, age int, f Frame) {
 	if slot != a.now {
@@ -41,9 +49,28 @@ func (a *Adapter) settle(f *Frame) {
 	switch {
 	case !a.sounded:
 		e.value += float64(f.Reading.SNR)
+		a.readHeader(f, &e)
 		a.learn(f.Channel, f.Slot, &e)
 	case isSignal(f.Reading.SNR):
 		a.judgeReport(f, &e)
+	}
+}
+
+// readHeader finds out whether the radio measures lost frames. If it does, a frame that it did not measure was lost
+// in a fade that would have shown in a measurement too. That says nothing of their bias, so the evidence takes it in.
+func (a *Adapter) readHeader(f *Frame, e *evidence) {
+	unmeasured := a.measured < f.Slot
+	switch {
+	case len(a.channels) > 1: // a report has one age for them all
+	case f.arrived():
+		a.readsHeaders = a.readsHeaders && !unmeasured
+	case a.measured == f.Slot && a.now-f.Slot >= soonestOutcome:
+		a.readsHeaders = true
+		if !a.rival.started {
+			a.rival.start(&a.belief)
+		}
+	case unmeasured && a.readsHeaders:
+		e.weights[bias], e.value = 1, e.value+float64(a.Bias())
 	}
 }
 

@@ -41,6 +41,8 @@ type Profile struct {
 	ClockInReceiver bool
 	// TimesEachWrite says that it sends at once any part of a burst that has no time of its own.
 	TimesEachWrite bool
+	// HoldsLast says that it goes on sending the last sample that it was given.
+	HoldsLast bool
 	// Block is the samples in each of its buffers, if it sends only whole ones. Filled says that the modem must add the zeros.
 	Block  int
 	Filled bool
@@ -54,7 +56,7 @@ type Profile struct {
 var profiles = map[string]Profile{
 	"uhd":      {Timed: true},
 	"bladerf":  {Timed: true, ClockInReceiver: true, Block: 1024, StreamArgs: "buflen=1024,buffers=64,transfers=16"},
-	"lime":     {Timed: true, ClockInReceiver: true, TimesEachWrite: true, StreamArgs: "latency=0", stale: 2 * limePacket},
+	"lime":     {Timed: true, ClockInReceiver: true, TimesEachWrite: true, HoldsLast: true, StreamArgs: "latency=0", stale: 2 * limePacket},
 	"plutosdr": {Block: 4096, Filled: true, StreamArgs: "bufflen=4096"},
 	"hackrf":   {OneWay: true, Block: hackRFTransfer, Filled: true, queued: hackRFTransfers * hackRFTransfer},
 }
@@ -123,12 +125,20 @@ func (p Profile) Guard(sampleRate phy.Hertz) time.Duration {
 	return guard.Round(time.Microsecond)
 }
 
+// GuardFor returns the guard for a timed device whose clock was read to within a doubt. It leaves half as much again to spare.
+func (p Profile) GuardFor(sampleRate phy.Hertz, doubt time.Duration) time.Duration {
+	const step = 50 * time.Microsecond
+	lag := p.ClockLag(sampleRate)
+	needed := (doubt-lag)*3/2 + lag + Lasting(p.Block, sampleRate)
+	return max(p.Guard(sampleRate), needed.Truncate(step)+step)
+}
+
 // ShortestSlot returns the shortest slot that can work at all.
 func (p Profile) ShortestSlot(sampleRate phy.Hertz) time.Duration {
 	slot := p.Guard(sampleRate) + Lasting(leastBurst, sampleRate)
 	if p.Timed {
 		// A grant is decided in the slot before its own.
-		slot = max(slot, p.Lead()+p.ClockLag(sampleRate)+deciding)
+		slot = max(slot, p.Lead()+deciding)
 	}
 	return (slot + time.Millisecond - 1).Truncate(time.Millisecond)
 }
