@@ -46,6 +46,7 @@ func TestNoiseIsWhiteAndGaussian(t *testing.T) {
 }
 
 func TestLevels(t *testing.T) {
+	testkit.Long(t)
 	for name, c := range map[string]struct {
 		snr, want phy.DB
 		act       func(a, b, c *sdr)
@@ -187,6 +188,7 @@ func TestOwnBurstDeafensAndClips(t *testing.T) {
 }
 
 func TestSamplesComeOnlyAfterTheirTime(t *testing.T) {
+	testkit.Long(t)
 	for like, together := range map[string]int{"uhd": 1, "plutosdr": 16666, "hackrf": 131072} {
 		r := newRig(t, 0)
 		b, total := r.open("b", like).listen(), 0
@@ -207,11 +209,12 @@ func TestSamplesComeOnlyAfterTheirTime(t *testing.T) {
 }
 
 func TestStallOfTheAirChangesNoSample(t *testing.T) {
+	testkit.Long(t)
 	hear := func(wait func(*rig, time.Duration)) (all []complex128) {
 		r := newRig(t, 30)
 		a, b := r.open("a", ""), r.open("b", "").listen()
 		b.stream.room = 8
-		a.send(white(9000), 4*ms)
+		a.send(white(9000), 104*ms)
 		wait(r, 250*ms)
 		for range 20 {
 			r.run(ms)
@@ -226,7 +229,7 @@ func TestStallOfTheAirChangesNoSample(t *testing.T) {
 		r.run(length)
 	})
 	late := hear((*rig).stall)
-	if len(late) != len(prompt) || overNoise(late[4100:12900]) < 29 {
+	if len(late) != len(prompt) || overNoise(late[104100:112900]) < 29 {
 		t.Fatalf("%d samples came late, and %d promptly", len(late), len(prompt))
 	}
 	for k := range late {
