@@ -110,7 +110,9 @@ func TestABurstThatTheDeviceDroppedHasNoAirtime(t *testing.T) {
 func TestAnUnderflowIsCounted(t *testing.T) {
 	r := newRig(t, "uhd")
 	r.modulate(r.job(0, 0))
-	r.tx.Write(r.samples[:1000], soapy.Stamp{}, false, time.Second)
+	if _, code := r.tx.Write(r.samples[:1000], soapy.Stamp{}, false, time.Second); code != soapy.OK {
+		t.Fatal(code)
+	}
 	r.await(func(books air.Totals) bool { return books.Underflows == 1 })
 	if _, counts := r.airtimes(); counts != (exchange.Counts{exchange.Underflow: 1}) {
 		t.Errorf("the counts are %v", counts)
