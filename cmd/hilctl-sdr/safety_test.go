@@ -109,7 +109,7 @@ func TestAModemThatWasStoppedSendsNothingStale(t *testing.T) {
 		// The terminal's Ctrl-C is for hilctl.
 		testkit.OK(l, syscall.Kill(id, syscall.SIGINT))
 		l.sendOne(d)
-		if l.judge(); d.Health().Restarts > 0 {
+		if l.judge(); !d.Health().Up || d.Health().Restarts > 0 {
 			l.Errorf("the modem was restarted: %v", l.logs.All())
 		}
 	})

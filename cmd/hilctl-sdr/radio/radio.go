@@ -89,7 +89,7 @@ func (r *Radio) lasting(samples int) time.Duration {
 
 func (r *Radio) count(trouble exchange.Trouble) { r.troubles[trouble].Add(1) }
 
-// start opens no stream until every channel is known to be on its frequency.
+// start tunes both channels before it opens either, since one may move the other.
 func (r *Radio) start() error {
 	s := &r.settings
 	if s.Timed && !r.device.HasClock() {
@@ -111,7 +111,7 @@ func (r *Radio) start() error {
 			return fmt.Errorf("the SDR %s cannot %v: give its node no link that needs it to", s.Args, want.way)
 		}
 	}
-	for _, step := range []func(tuning) error{tuning.apply, tuning.verify, r.openStream} {
+	for _, step := range []func(tuning) error{tuning.apply, r.openStream} {
 		for _, t := range tunings {
 			if err := step(t); err != nil {
 				return err
@@ -122,6 +122,9 @@ func (r *Radio) start() error {
 }
 
 func (r *Radio) openStream(t tuning) error {
+	if err := t.verify(); err != nil {
+		return err
+	}
 	stream, err := t.channel.Stream(r.profile.StreamArgs)
 	if err != nil {
 		return exchange.Unavailable("the SDR cannot start to %v (%v): end any other program that has it, or replug it", t.channel.Direction(), err)

@@ -174,8 +174,8 @@ func TestATuningThatDidNotTakeIsRefused(t *testing.T) {
 	r := newRig(t, "uhd")
 	channel, _ := r.device.Channel(soapy.Send)
 	testkit.OK(t, tuning{channel: channel, frequency: 915*phy.MHz + 1, sampleRate: phy.MHz + 1}.verify())
-	testkit.Mentions(t, tuning{channel: channel, frequency: 915.01 * phy.MHz, sampleRate: phy.MHz}.verify(), "on 915000000Hz")
-	testkit.Mentions(t, tuning{channel: channel, frequency: 915 * phy.MHz, sampleRate: 1.001 * phy.MHz}.verify(), "sample rate of 1000000Hz")
+	testkit.Mentions(t, r.openStream(tuning{channel: channel, frequency: 915.01 * phy.MHz, sampleRate: phy.MHz}), "on 915000000Hz")
+	testkit.Mentions(t, r.openStream(tuning{channel: channel, frequency: 915 * phy.MHz, sampleRate: 1.001 * phy.MHz}), "sample rate of 1000000Hz")
 }
 
 // tally counts the messages that are as long as a frame.
