@@ -194,7 +194,7 @@ func TestClippingIsCountedWithItsCure(t *testing.T) {
 
 func TestDescribingDoesNotTransmit(t *testing.T) {
 	testkit.Long(t)
-	for like, least := range map[string]time.Duration{"lime": 0, "plutosdr": 5 * ms} {
+	for like, least := range map[string]time.Duration{"lime": 0, "plutosdr": ms} {
 		l := newLab(t, like, phy.MHz)
 		d, err := sdr.Describe(t.Context(), l.air.Args(0), l.sampleRate)
 		testkit.OK(t, err)

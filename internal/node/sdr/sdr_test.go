@@ -201,6 +201,7 @@ func TestADeadModemIsRestartedWithBackOff(t *testing.T) {
 	t.Parallel()
 	unplugged := filepath.Join(t.TempDir(), "unplugged")
 	b := newBench(t, "unplugged="+unplugged)
+	b.await("the fake's counts", func() bool { return b.Health().Overflows == 5 })
 	testkit.OK(t, os.WriteFile(unplugged, nil, 0o600))
 	b.Send(device.Grant{Slot: 1, Rate: held}, frames)
 	testkit.OK(t, syscall.Kill(b.ids[0], syscall.SIGKILL))
