@@ -37,13 +37,13 @@ func TestMain(m *testing.M) {
 
 // lab is a folder to work in, which holds t.yaml.
 type lab struct {
-	*testing.T
+	testing.TB
 	folder string
 	env    []string
 }
 
-func newLab(t *testing.T) *lab {
-	l := &lab{T: t, folder: t.TempDir()}
+func newLab(t testing.TB) *lab {
+	l := &lab{TB: t, folder: t.TempDir()}
 	l.write("t.yaml", testkit.Testbed)
 	return l
 }
@@ -144,11 +144,8 @@ type summary struct {
 		Power float64 `json:"power_mw"`
 		Duty  float64
 	}
-	Promises []struct {
-		Name, State     string
-		Limit, Achieved float64
-	}
-	Timing struct {
+	Promises []promise
+	Timing   struct {
 		Missed int64                           `json:"missed_slots"`
 		Late   int64                           `json:"late_slots"`
 		Decide struct{ P50, P99, Max float64 } `json:"decide_us"`
@@ -157,6 +154,11 @@ type summary struct {
 	Radios []struct {
 		Missed int64 `json:"missed_reports"`
 	}
+}
+
+type promise struct {
+	Name, State     string
+	Limit, Achieved float64
 }
 
 // lost is the share of the slots that the run was late for, or that its worst radio was.

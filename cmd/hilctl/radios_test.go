@@ -75,7 +75,7 @@ type board struct {
 }
 
 func bootBoard(t *testing.T, qemu string, args []string) *board {
-	b, cmd := &board{lab: &lab{T: t}}, exec.CommandContext(t.Context(), qemu, append(args, "-serial", "stdio")...)
+	b, cmd := &board{lab: &lab{TB: t}}, exec.CommandContext(t.Context(), qemu, append(args, "-serial", "stdio")...)
 	cmd.Stdout = &b.out
 	b.in = testkit.Must(cmd.StdinPipe())
 	testkit.OK(t, cmd.Start())

@@ -93,7 +93,7 @@ func (r *Radio) count(trouble exchange.Trouble) { r.troubles[trouble].Add(1) }
 func (r *Radio) start() error {
 	s := &r.settings
 	if s.Timed && !r.device.HasClock() {
-		return fmt.Errorf("the SDR %s is said to be timed, but has no clock: say that it is not timed", s.Args)
+		return fmt.Errorf("the SDR %s is said to be timed, but has no clock: give its node timed: false", s.Args)
 	}
 	var tunings []tuning
 	for _, want := range []struct {
@@ -164,7 +164,7 @@ func (r *Radio) studyClock(goal time.Duration) error {
 		r.readClock()
 	}
 	if last := r.device.Time(); !r.timebase.Trusted() || last.Time <= first.Time {
-		return fmt.Errorf("the SDR %s is said to be timed, but its clock does not keep time: say that it is not timed", r.settings.Args)
+		return fmt.Errorf("the SDR %s is said to be timed, but its clock does not keep time: give its node timed: false", r.settings.Args)
 	}
 	return nil
 }
@@ -175,7 +175,7 @@ func (r *Radio) learnClock() error {
 		return err
 	}
 	if doubt := r.doubt(); doubt > room {
-		return fmt.Errorf("the SDR's clock can be read only to within %v, which a guard of %v does not cover: widen the guard to %v",
+		return fmt.Errorf("the SDR's clock can be read only to within %v, which a guard of %v does not cover: give its node guard: %v",
 			doubt.Round(time.Microsecond), r.settings.Guard, r.profile.GuardFor(r.settings.SampleRate, doubt))
 	}
 	return nil

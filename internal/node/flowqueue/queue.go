@@ -123,7 +123,7 @@ func (q *Queue) Pop(into []byte, now time.Duration) (Packet, bool) {
 		return Packet{}, false
 	}
 	// A flow's last packet is never late, so this leaves one.
-	for f.condemns(q.headIsLate(f, now), now, q.config.Interval) {
+	for f.condemns(q.headIsLate(f, now), now, q.config.Interval) || q.floods(f, now) {
 		q.dropHead(f, &q.drops.CoDel)
 	}
 	head := &q.entries[f.head]
@@ -141,6 +141,14 @@ func (q *Queue) Expire(before time.Duration) {
 		}
 		q.dropHead(&q.flows[oldest.flow], &q.drops.Expired)
 	}
+}
+
+// floodIntervals is the longest wait in a flow that CoDel's drops have not slowed.
+const floodIntervals = 2
+
+// floods is for a sender that ignores losses, as iperf3's UDP does. CoDel alone would take minutes to catch up with it.
+func (q *Queue) floods(f *flow, now time.Duration) bool {
+	return f.dropping && q.headIsLate(f, now) && now-q.entries[f.head].Offered > floodIntervals*q.config.Interval
 }
 
 func (q *Queue) headIsLate(f *flow, now time.Duration) bool {

@@ -68,6 +68,19 @@ func TestTheControlLaw(t *testing.T) {
 	followsTheLaw(t, stand(q, time.Minute, 10), time.Minute, 1)
 }
 
+func TestAFloodWaitsNoLongerThanTwoIntervals(t *testing.T) {
+	q, into := New(config), make([]byte, config.MTU)
+	var longest time.Duration
+	for now := time.Duration(0); now < 3*time.Second; now += 10 * ms {
+		for range 5 {
+			q.Push(datagram(0, 0, 500), now)
+		}
+		p, _ := q.Pop(into, now)
+		longest = max(longest, now-p.Offered)
+	}
+	equal(t, "the longest wait", longest, 2*config.Interval)
+}
+
 func TestAFlowWithinOneBurstIsSpared(t *testing.T) {
 	for carried, dropped := range map[int]bool{6400: false, 6399: true} {
 		q := New(config)

@@ -107,6 +107,9 @@ func try(ctx context.Context, t *testbed.Testbed, set policies.Set, slot, length
 	for _, radio := range run.Radios {
 		lostReports = max(lostReports, radio.MissedReports)
 	}
+	for _, node := range run.Nodes {
+		lostReports = max(lostReports, node.Faults["missed_reports"])
+	}
 	trial.Slots, trial.Timing, trial.SolvedShare = run.Slots, run.Timing, run.Oracle.ExactShare
 	trial.Lost = min(1, float64(run.Timing.MissedSlots+lostReports)/float64(max(run.Slots, 1)))
 	trial.Holds = trial.Lost <= mostLost

@@ -88,8 +88,8 @@ func NewSDR(args string, bandwidth phy.Hertz, d exchange.Description) *SDR {
 			s.Troubles = append(s.Troubles, fmt.Sprintf(format, args...))
 		}
 	}
-	add(profile.Timed && !d.Timed, "Its kind is taken to be timed, but this one has no clock. Say in the testbed that it is not timed.")
-	add(!profile.Timed && d.HasClock, "It has a clock. If it can also send a burst at a given time, say in the testbed that it is timed, and use shorter slots.")
+	add(profile.Timed && !d.Timed, "Its kind is taken to be timed, but this one has no clock. Give its node timed: false.")
+	add(!profile.Timed && d.HasClock, "It has a clock. If it can also send a burst at a given time, give its node timed: true, and use shorter slots.")
 	add(d.Overflows > 0, "It lost samples %d times. Use a USB 3 port of its own, or a bandwidth of %v.", d.Overflows, bandwidth/2)
 	profile.Timed = d.Timed
 	guard := profile.Guard(bandwidth)
@@ -97,7 +97,7 @@ func NewSDR(args string, bandwidth phy.Hertz, d exchange.Description) *SDR {
 		guard = profile.GuardFor(bandwidth, d.ClockDoubt)
 	}
 	wider := guard - profile.Guard(bandwidth)
-	add(wider > 0, "Its clock is slow to read. Write a guard of %v in the testbed.", guard)
+	add(wider > 0, "Its clock is slow to read. Give its node guard: %v.", guard)
 	micros := func(d time.Duration) float64 { return float64(d.Microseconds()) }
 	s.ReceiveLatencyUS, s.ClockDoubtUS, s.GuardUS = micros(d.ReceiveLatency), micros(d.ClockDoubt), micros(guard)
 	s.ShortestSlotUS = micros(profile.ShortestSlot(bandwidth) + wider)
