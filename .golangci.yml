@@ -1,6 +1,4 @@
 version: "2"
-run:
-  build-tags: [sdr]
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

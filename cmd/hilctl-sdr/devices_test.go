@@ -143,7 +143,7 @@ func TestWrongSettingsAreToldFromAMissingDevice(t *testing.T) {
 		{func(s *modem.Settings) { s.SampleRate = 50 * phy.MHz }, false, []string{"sample rate of 50MHz", "20MHz"}},
 		{func(s *modem.Settings) { s.TxGain = new(phy.DB(100)) }, false, []string{"transmit gain of 100dB", "0dB to 89"}},
 		{func(s *modem.Settings) { s.TxAntenna = "RX2" }, false, []string{`antenna "RX2"`, "TX/RX"}},
-		{func(s *modem.Settings) { s.Guard = 10 * time.Microsecond }, false, []string{"widen the guard"}},
+		{func(s *modem.Settings) { s.Guard = 10 * time.Microsecond }, false, []string{"give its node guard:"}},
 		{func(s *modem.Settings) { s.Args = like("untimed") }, false, []string{"has no clock"}},
 		{func(s *modem.Settings) { s.Args, s.Receives = like("hackrf"), true }, false, []string{"one direction"}},
 		{func(s *modem.Settings) { s.Args = "serial=31A" }, false, []string{"name no driver"}},

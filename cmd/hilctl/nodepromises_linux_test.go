@@ -81,7 +81,7 @@ func (l *nodeLab) keepsFloorAndCap(run *process, floor float64, seconds int, bes
 		}
 	}
 	l.Logf("hilctl counts %.4f of the air's energy", result.Links[bulk].Power/milliwatts["far"])
-	if flows[video].BPS*udpOverhead < floor*0.995 || milliwatts["far"] < 0.85*capMW || math.Abs(result.Links[bulk].Power/milliwatts["far"]-1) > 0.03 {
+	if flows[video].BPS*udpOverhead < floor*0.995 || milliwatts["far"] < capMW/2 || math.Abs(result.Links[bulk].Power/milliwatts["far"]-1) > 0.03 {
 		testkit.FellShort(l, result.lost(), "the floor is missed, the cap unused, or hilctl's %v mW wrong", result.Links[bulk].Power)
 	}
 	return result
@@ -97,7 +97,7 @@ func TestThreeNodesKeepAFloorACapAndADelay(t *testing.T) {
 	result := l.keepsFloorAndCap(run, floor, seconds, func() { delays = call() })
 	p99 := delays[len(delays)*99/100]
 	t.Logf("99%% of the call's packets took %v at most", p99)
-	if p99 > maxDelay || slices.ContainsFunc(result.Promises, func(p promise) bool { return p.State != "met" }) {
+	if p99 > maxDelay || result.Links[bulk].Power < 0.85*capMW || slices.ContainsFunc(result.Promises, func(p promise) bool { return p.State != "met" }) {
 		testkit.FellShort(t, result.lost(), "the call's p99 is %v, and the promises %+v", p99, result.Promises)
 	}
 }

@@ -17,7 +17,7 @@ func newCalibrateCommand() *cobra.Command {
 		Use:   "calibrate FILE",
 		Short: "Measure the rate table on the radios",
 		Long: `Sweep the testbed's rates and powers, within its budgets of power and duty, and fit
-an error curve to each rate. This transmits. A testbed with no radios is simulated.`,
+an error curve to each rate. This transmits. A testbed with no radios or devices is simulated.`,
 		Example: "  hilctl calibrate testbed.yaml --out rates.yaml",
 	})
 	var o run.Options
@@ -35,6 +35,9 @@ an error curve to each rate. This transmits. A testbed with no radios is simulat
 		// An earlier table is a measurement, which cannot be made again at will.
 		claims.Inputs = t.Inputs()
 		if err := claims.Claim(out, nil); err != nil {
+			return err
+		}
+		if t, err = t.WithFinePowers(); err != nil {
 			return err
 		}
 		if o.Slots == 0 {

@@ -7,6 +7,7 @@ import (
 
 	"hilctl/internal/outfile"
 	"hilctl/internal/record"
+	"hilctl/internal/show/result"
 	"hilctl/internal/tools/replay"
 )
 
@@ -22,6 +23,9 @@ func newExportCommand() *cobra.Command {
 	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return withRecord(cmd, args[0], func(from *record.Reader) error {
+			for _, note := range result.PowerNotes(from.Testbed) {
+				newConsole(cmd).log.Warn(note)
+			}
 			export := func(to io.Writer) error { return replay.Export(cmd.Context(), from, table, to) }
 			if out == "" {
 				return failed(export(cmd.OutOrStdout()))

@@ -52,6 +52,8 @@ links:
     # Or replay a measured log:
     # sim: {trace: drive.csv, column: SNR}
 
+  # To carry IP packets between SDRs, give links a from and a to, as in examples/two-nodes.yaml.
+
   # A light flow on a packet radio:
   # - name: voice
   #   max_delay: 100ms        # 99% of its bits arrive within this

@@ -42,6 +42,7 @@ func (f *channelFlags) read(cmd *cobra.Command, path string) (t *testbed.Testbed
 	if !record.Is(path) {
 		if t, err = testbed.Load(path); err == nil {
 			samples, notes, err = f.draw(t)
+			notes = append(notes, result.PowerNotes(t)...)
 		}
 		return t, samples, notes, err
 	}
@@ -50,7 +51,7 @@ func (f *channelFlags) read(cmd *cobra.Command, path string) (t *testbed.Testbed
 	}
 	err = withRecord(cmd, path, func(from *record.Reader) (err error) {
 		samples, f.slots, notes, err = replay.Sample(from, f.slots, f.seed)
-		t = from.Testbed
+		t, notes = from.Testbed, append(notes, result.PowerNotes(from.Testbed)...)
 		return err
 	})
 	return t, samples, notes, err

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"hilctl/control"
 	"hilctl/internal/modem"
 	"hilctl/phy"
 )
@@ -39,6 +40,18 @@ func (t *Testbed) supplyPowers() {
 	for step := 1 - defaultPowers; step <= 0; step++ {
 		t.Problem.Powers = append(t.Problem.Powers, phy.DBm(step*defaultPowerStep))
 	}
+}
+
+// WithFinePowers returns the testbed with steps of 1 dB, if it left its powers to the nodes. An error curve is not much wider than that.
+func (t *Testbed) WithFinePowers() (*Testbed, error) {
+	if t.root.key("powers").present() {
+		return t, nil
+	}
+	powers := &node{kind: list}
+	for step := range control.MaxPowers {
+		powers.items = append(powers.items, textNode("%ddBm", -step))
+	}
+	return t.reread(t.inlined().with("powers", powers))
 }
 
 func (t *Testbed) readDevice(item field, number int, n *Node) {

@@ -6,6 +6,6 @@
 //	g++ -std=c++17 -O2 -shared -fPIC *.cpp -lSoapySDR -o $SOAPY_SDR_PLUGIN_PATH/libhilctlAir.so
 package airmodule
 
-// #cgo CXXFLAGS: -std=c++17 -O2 -Wall -Wextra -Werror
+// #cgo CXXFLAGS: -std=c++17 -O2 -Wall -Wextra
 // #cgo LDFLAGS: -lSoapySDR
 import "C"

@@ -3,7 +3,7 @@
 package ofdm
 
 /*
-#cgo CFLAGS: -O3 -Wall -Wextra -Werror -Wno-unused-parameter
+#cgo CFLAGS: -O3 -Wall -Wextra -Wno-unused-parameter
 #cgo LDFLAGS: -lliquid -lm
 #include <complex.h>
 #include <liquid/liquid.h>

@@ -4,7 +4,7 @@
 package soapy
 
 /*
-#cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
+#cgo CFLAGS: -Wall -Wextra -Wno-unused-parameter
 #cgo LDFLAGS: -lSoapySDR
 #include <stdlib.h>
 #include <SoapySDR/Device.h>

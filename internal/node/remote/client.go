@@ -100,7 +100,7 @@ func (c *Client) Greet(ctx context.Context, until time.Duration) (answered bool,
 	}
 	switch c.refusal {
 	case otherTestbed:
-		err = fmt.Errorf("node %q at %s has another testbed: its slot, air, powers, rates, nodes and links' ends must be these, so copy this file there and start hilctl node again", c.node.Name, c.node.Host)
+		err = fmt.Errorf("node %q at %s has another testbed: its slot, air, highest power, rates, nodes and links' ends must be these, so copy this file there and start hilctl node again", c.node.Name, c.node.Host)
 	case taken:
 		err = fmt.Errorf("node %q at %s %w: another hilctl drives it, so stop that one first", c.node.Name, c.node.Host, hw.ErrBusy)
 	}

@@ -94,10 +94,7 @@ func unguessable() uint64 {
 func fingerprint(t *testbed.Testbed) uint64 {
 	digest, p := sha256.New(), t.Problem
 	write := func(values ...any) { _, _ = fmt.Fprintln(digest, values...) } // a hash takes all
-	write(int64(p.Slot), float64(t.Air.Frequency), float64(t.Air.Bandwidth))
-	for _, power := range p.Powers {
-		write(float64(power))
-	}
+	write(int64(p.Slot), float64(t.Air.Frequency), float64(t.Air.Bandwidth), float64(p.Powers[len(p.Powers)-1]))
 	for _, rate := range p.Rates {
 		write(rate.Name, int64(rate.Rate))
 	}

@@ -30,7 +30,7 @@ func TestTheGuardAndSlotFollowWhatWasMeasured(t *testing.T) {
 	testkit.Contains(t, string(testkit.Must(json.Marshal(quick))), `"guard_us":200,`, `"recommended_slot_us":10000,`, `"troubles":[]`)
 
 	d.ClockDoubt = 2 * time.Millisecond
-	testkit.Contains(t, NewSDR("driver=uhd", phy.MHz, d).String(), "Write a guard of 3.05ms", "20ms or longer")
+	testkit.Contains(t, NewSDR("driver=uhd", phy.MHz, d).String(), "Give its node guard: 3.05ms", "20ms or longer")
 	d.Timed, d.Overflows = false, 2
 	testkit.Contains(t, NewSDR("driver=other", phy.MHz, d).String(), "It has a clock", "500kHz", "50ms or longer")
 	d.HasClock = false
