@@ -98,7 +98,7 @@ func TestAcknowledgementsGatherWhileTheAirIsWanted(t *testing.T) {
 	for _, c := range []struct {
 		up          string
 		least, most int
-	}{{"", 55, 68}, {"max_delay: 50ms, ", 120, 260}} {
+	}{{"", 38, 46}, {"max_delay: 50ms, ", 120, 260}} {
 		synctest.Test(t, func(t *testing.T) {
 			l := newLab(t, pair("sim: {snr: 28dB}", c.up+"sim: {snr: 28dB}"), false)
 			l.stream()

@@ -16,8 +16,8 @@ import (
 
 // Times, in slots.
 const (
-	// targetSlots is CoDel's target. TCP's ACKs come in batches about this far apart, and the queue
-	// must last from one to the next. At 5, Reno's halving leaves up to 8% of the link idle.
+	// targetSlots is CoDel's target. TCP's ACKs come in batches, and the queue must hold most of the
+	// data that one sets free, or the link runs dry before the next.
 	targetSlots = 8
 	// intervalSlots is CoDel's interval. It is about how long TCP may take to answer a drop: a base
 	// round trip (4 to 12), a batch of ACKs and the target.

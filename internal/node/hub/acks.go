@@ -3,8 +3,8 @@ package hub
 import "hilctl/control"
 
 // ackSlots is how long TCP's acknowledgements may gather. Each batch takes a whole slot from the
-// data, so a stream keeps about 8 slots of 9. Longer would gain little, and lengthen its round trip.
-const ackSlots = 8
+// data, so a stream keeps about 12 slots of 13. Longer would gain little, and lengthen its round trip.
+const ackSlots = 12
 
 // holdAcks hides a queue of nothing but acknowledgements from the loop for a while, as long as another
 // link has a use for the air. A fair policy cannot tell them from data, and would give them every third slot.
