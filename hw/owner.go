@@ -14,9 +14,10 @@ var thisMachine = sync.OnceValue(func() uint32 {
 	// What cannot be read adds nothing.
 	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	network, _ := os.Readlink("/proc/self/ns/net")
-	name, _ := os.Hostname()
-	if len(boot) > 0 {
-		name = "" // it can change during a boot
+	// The host's name only stands in for the boot's, as it can change during one.
+	name := ""
+	if len(boot) == 0 {
+		name, _ = os.Hostname()
 	}
 	return max(crc32.ChecksumIEEE(fmt.Append(boot, network, name)), 1)
 })

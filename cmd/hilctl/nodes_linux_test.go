@@ -8,6 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -33,11 +34,14 @@ func TestSimulatedNodesCarryPingsAndLeaveNothingBehind(t *testing.T) {
 	l.start("run", l.file).ends(1, l.prefix+"base", "another")
 	_ = crashed.signal(syscall.SIGKILL).wait()
 
-	run := l.run("--record", "r.rec")
+	run := l.run("--record", "r.rec", "--listen", "127.0.0.1:0")
 	v4, v6 := l.ping("base", roverIP, 10, 5*slot), l.ping("rover", "2001:db8::1", 10, 5*slot, "-s", "4000")
 	if quickest := min(v4()[0], v6()[0]); quickest < 2*float64(slot.Milliseconds()) {
 		t.Errorf("a ping came back in %v ms, so it never touched the air", quickest)
 	}
+	metrics := testkit.Must(http.Get(run.says(`http://127.0.0.1:\d+`) + "/metrics"))
+	testkit.Contains(t, string(testkit.Must(io.ReadAll(metrics.Body))), `hilctl_node_in_service{node="rover"} 1`, `hilctl_link_dropped_packets_total{cause="full",link="up"} 0`)
+	testkit.OK(t, metrics.Body.Close())
 	result := stopped(run)
 	if bits := result.Links[0].Rate * result.seconds(); bits < 8*10*(84+4000) || result.Relative || l.hasNamespace("base") || l.hasNamespace("rover") {
 		t.Errorf("%v bits were delivered, or a namespace is left: %+v", bits, result)

@@ -17,7 +17,7 @@ import (
 // Times, in slots.
 const (
 	// targetSlots is CoDel's target. TCP's ACKs come in batches, and the queue must hold most of the
-	// data that one sets free, or the link runs dry before the next.
+	// data that one sets free, or the link runs dry before the next. At 5, Reno's halving leaves up to 8% of it idle.
 	targetSlots = 8
 	// intervalSlots is CoDel's interval. It is about how long TCP may take to answer a drop: a base
 	// round trip (4 to 12), a batch of ACKs and the target.

@@ -17,6 +17,14 @@ function fill(id, header, rows) {
   /** @type {HTMLElement} */ (byId(id).closest("section")).hidden = rows.length === 0;
 }
 
+/**
+ * Lists the counts that are not 0.
+ * @param {Record<string, number>} counts
+ */
+function counted(counts) {
+  return Object.entries(counts).filter(([, count]) => count).map(([kind, count]) => `${kind.replaceAll("_", " ")}: ${count}`).join(", ") || "none";
+}
+
 /** @param {Status} s */
 function fillTotals(s) {
   const met = s.promises.filter((p) => p.state === "met").length;
@@ -49,6 +57,10 @@ export function fillTables(s) {
   ]));
   fill("radios", ["Radio", "Name", "State", "Missed reports", "Outages"],
     s.radios.map((r) => [r.address, r.name, [r.in_service ? "in service" : "away", r.in_service], r.missed_reports, r.outages]));
+  fill("nodes", ["Node", "Device", "State", "Faults"],
+    (s.nodes ?? []).map((n) => [n.name, n.device || "simulated", [n.in_service ? "in service" : "away", n.in_service], counted(n.faults)]));
+  fill("packets", ["Link", "Offered", "Delivered", "Dropped"],
+    s.links.flatMap((l) => (l.packets ? [[l.name, l.packets.offered, l.packets.delivered, counted(l.packets.dropped)]] : [])));
   const shares = s.cell?.shares ?? [];
   fill("shares", ["Budget", "Site", "This cell"], shares.map((b) => [b.name, amount(b.total, b.unit), amount(b.share, b.unit)]));
   fill("neighbours", ["Neighbour", "State", "Lent to it"], (s.cell?.neighbours ?? []).map((n) => [
