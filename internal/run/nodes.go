@@ -110,6 +110,8 @@ func (s *nodeSnapshot) addTo(res *result.Run, t *testbed.Testbed) {
 			OfferedBPS: 8 * float64(l.OfferedBytes) / seconds, DroppedBPS: 8 * float64(l.DroppedBytes) / seconds,
 			MeanDelayMS: 1e3 * l.MeanDelay.Seconds(), P99DelayMS: 1e3 * l.P99Delay.Seconds(), MaxDelayMS: 1e3 * l.MaxDelay.Seconds(),
 		}
+		// The loop does not see acknowledgements while they gather.
+		link.P99DelayMS = max(link.P99DelayMS, link.Queue.P99DelayMS)
 		link.Packets = &result.Packets{Offered: l.OfferedPackets, Delivered: l.DeliveredPackets, RetriedBytes: l.RetriedBytes, Dropped: map[string]int64{
 			"full": l.Drops.Full, "codel": l.Drops.CoDel, "expired": l.Drops.Expired, "retries": l.Drops.Retries, "malformed": l.Drops.Malformed,
 		}}
