@@ -96,6 +96,8 @@ const answerShare = 0.35
 
 // Poll implements control.Radios. It should come after other radios' polls, whose backlogs it reads.
 func (h *Hub) Poll(slot int64, deadline time.Duration, reports []control.Report) {
+	// A thread that is put aside between the two readings finds the origin too early, and would make every grant late.
+	h.origin = max(h.origin, h.Now()-h.Clock.Now())
 	since := slot
 	for _, l := range h.links {
 		if l != nil && len(l.open) > 0 {

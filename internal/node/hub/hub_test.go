@@ -24,13 +24,17 @@ type puppet struct {
 	*station.Report
 	away, restarted bool
 	verdicts        []station.Verdict
+	grant           device.Grant
+	silenced        bool
 }
 
 func (*puppet) Ask(int64)                {}
-func (*puppet) Silence()                 {}
+func (p *puppet) Silence()               { p.silenced = true }
 func (*puppet) Now() time.Duration       { return 0 }
 func (*puppet) SleepUntil(time.Duration) {}
-func (p *puppet) Tell(o *station.Orders) { p.verdicts = append([]station.Verdict(nil), o.Verdicts...) }
+func (p *puppet) Tell(o *station.Orders) {
+	p.verdicts, p.grant = append([]station.Verdict(nil), o.Verdicts...), o.Grant
+}
 func (p *puppet) Answer(time.Duration) (*station.Report, bool) {
 	if p.away {
 		return nil, false
@@ -78,10 +82,16 @@ func TestEachFateHasItsReceiptAndItsVerdict(t *testing.T) {
 		"lost":        {[]station.Burst{twoFrames}, []station.Burst{{Final: true}}, onAir(0, false), 8000, station.Verdict{To: 1, Tried: true}},
 		"forged":      {[]station.Burst{twoFrames}, []station.Burst{{Final: true, Frames: 0b100, Bytes: 9999}}, onAir(0, false), 8000, station.Verdict{To: 1, Arrived: 0b100, Tried: true}},
 		"deaf":        {[]station.Burst{twoFrames}, []station.Burst{{Final: true, Failed: true}}, onAir(0, true), 8000, station.Verdict{To: 1}},
-		"not told":    {[]station.Burst{twoFrames}, nil, onAir(0, true), 8000, station.Verdict{To: 1}},
-		"withheld":    {[]station.Burst{{Final: true, Failed: true, Frames: 1, Bytes: 1000}}, []station.Burst{{}}, control.Receipt{}, 8000, station.Verdict{To: 1}},
-		"never got":   {nil, []station.Burst{{}}, control.Receipt{}, 0, station.Verdict{To: 1}},
-		"empty":       {[]station.Burst{{Final: true}}, []station.Burst{{}}, control.Receipt{Sent: 1, SilentSlots: 1}, 0, station.Verdict{To: 1}},
+		"partly deaf": {[]station.Burst{twoFrames}, []station.Burst{{Final: true, Failed: true, Frames: 0b10, Bytes: 400}}, onAir(0, true), 8000, station.Verdict{To: 1, Arrived: 0b10}},
+		"disowned": {
+			[]station.Burst{{Final: true, Failed: true, Frames: 1, Bytes: 1000}}, []station.Burst{{Frames: 1, Bytes: 1000}},
+			control.Receipt{Sent: 1, SentBits: 8000, SilentSlots: 1, Lost: true}, 8000, station.Verdict{To: 1, Arrived: 1},
+		},
+		"inflated":  {[]station.Burst{twoFrames}, []station.Burst{{Final: true, Frames: 0b10, Bytes: 9999}}, onAir(8000, false), 0, station.Verdict{To: 1, Arrived: 0b10, Tried: true}},
+		"not told":  {[]station.Burst{twoFrames}, nil, onAir(0, true), 8000, station.Verdict{To: 1}},
+		"withheld":  {[]station.Burst{{Final: true, Failed: true, Frames: 1, Bytes: 1000}}, []station.Burst{{}}, control.Receipt{}, 8000, station.Verdict{To: 1}},
+		"never got": {nil, []station.Burst{{}}, control.Receipt{}, 0, station.Verdict{To: 1}},
+		"empty":     {[]station.Burst{{Final: true}}, []station.Burst{{}}, control.Receipt{Sent: 1, SilentSlots: 1}, 0, station.Verdict{To: 1}},
 	} {
 		s := newStage(1)
 		s.from.Bursts, s.to.Bursts = c.sent, c.heard
@@ -161,5 +171,43 @@ func TestALinkNeedsBothOfItsEnds(t *testing.T) {
 		if fail(s); !before || s.poll(1).Present {
 			t.Errorf("%s: the link is offered all the same", name)
 		}
+	}
+}
+
+func TestAGrantThatAnOutageKeptIsNotCountedTwice(t *testing.T) {
+	s := newStage(1)
+	s.from.Bursts, s.to.Bursts, s.to.Health.Up = []station.Burst{twoFrames}, []station.Burst{twoFrames}, false
+	s.poll(2)
+	// By now a sender with other links has forgotten the burst, and queued its bytes again.
+	s.from.Bursts, s.from.Queues[0].Bytes, s.to.Health.Up = nil, twoFrames.Bytes, true
+	if r := s.poll(2 + station.Remembered); !r.Lost || r.DeliveredBits > 0 {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestAGrantIsNotRefundedWhileItMayBeOnItsWay(t *testing.T) {
+	s := newStage(1)
+	if r := s.poll(onAirSlots - 1); r.Through >= 0 {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestAGrantHasItsPowerAndSlotThoughTheHubWasPutAsideAtItsStart(t *testing.T) {
+	s, hostTime := newStage(0), time.Hour-5*time.Millisecond
+	s.Config.Now = func() time.Duration { return hostTime }
+	s.Hub, hostTime = New(s.Config), time.Hour
+	s.poll(0)
+	s.Push(0, s.problem.Slot, []control.Grant{{}})
+	want := device.Grant{To: 1, Power: -10, Start: time.Hour + s.problem.Slot, End: time.Hour + 2*s.problem.Slot}
+	if s.from.grant != want || s.to.grant != want {
+		t.Errorf("the ends got %+v and %+v", s.from.grant, s.to.grant)
+	}
+}
+
+func TestSilenceReachesEveryNode(t *testing.T) {
+	s := newStage(1)
+	s.Silence()
+	if !s.from.silenced || !s.to.silenced {
+		t.Errorf("%+v and %+v", s.from, s.to)
 	}
 }

@@ -82,11 +82,9 @@ func (l *link) forget(node int) {
 func (l *link) learn(slot int64, from, to *station.Report) {
 	for i := range l.open {
 		g := &l.open[i]
+		// Even a finished one is given up, if an outage has kept it: its sender may have sent its bytes again by now.
+		g.unknown = g.unknown || slot-g.slot > patienceSlots
 		if g.finished() {
-			continue
-		}
-		if slot-g.slot > patienceSlots {
-			g.unknown = true
 			continue
 		}
 		over := slot-g.slot >= onAirSlots
@@ -109,6 +107,8 @@ func update(account *station.Burst, from *station.Report, slot int64, over bool)
 
 func (g *grant) allArrived() bool { return g.sent.Frames != 0 && g.sent.Frames&^g.heard.Frames == 0 }
 
+func (g *grant) anyArrived() bool { return g.sent.Frames&g.heard.Frames != 0 }
+
 func (g *grant) finished() bool {
 	return g.unknown || g.sent.Final && (g.sent.Airtime == 0 || g.heard.Final || g.allArrived())
 }
@@ -129,7 +129,8 @@ const (
 
 func (g *grant) fate() fate {
 	switch {
-	case g.unknown:
+	// A device can be wrong about which burst it dropped.
+	case g.unknown, g.sent.Failed && g.anyArrived():
 		return doubtful
 	case g.sent.Failed:
 		return withheld
@@ -139,20 +140,22 @@ func (g *grant) fate() fate {
 		return arrived
 	case g.heard.Failed:
 		return doubtful
-	case g.sent.Frames&g.heard.Frames == 0:
+	case !g.anyArrived():
 		return lost
 	}
 	return partlyLost
 }
 
+// deliveredBytes is 0 for a doubtful grant, all of which is sent again and counted then.
 func (g *grant) deliveredBytes() int {
-	if g.allArrived() {
+	switch g.fate() {
+	case arrived:
 		return g.sent.Bytes
-	}
-	if g.sent.Frames&g.heard.Frames == 0 {
+	case partlyLost:
+		return min(g.heard.Bytes, g.sent.Bytes)
+	default:
 		return 0
 	}
-	return min(g.heard.Bytes, g.sent.Bytes)
 }
 
 // settle writes a receipt for the oldest finished grants. The loop learns most from a receipt
