@@ -163,6 +163,8 @@ func (s *Station) Obey(o *Orders) {
 	}
 	*a = account{Burst: Burst{Slot: g.Slot, SNR: phy.NoSignal}, grant: g, serial: s.opened, filler: o.Filler}
 	if g.From != s.number {
+		// Frames that came before their grant were thrown away, which is not the channel's doing.
+		a.Failed = s.now() > g.Start
 		return
 	}
 	select {

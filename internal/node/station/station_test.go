@@ -189,6 +189,16 @@ func TestAReceiverTakesOnlyWhatAGrantAnnounced(t *testing.T) {
 	}
 }
 
+func TestAReceiverThatWasToldLateDoesNotBlameTheChannel(t *testing.T) {
+	b := newBench(1)
+	b.time = 1015 * ms
+	b.Obey(grantAt(5))
+	b.Listened(1020*ms, true)
+	if burst := b.report().Burst(5); !burst.Final || !burst.Failed {
+		t.Errorf("%+v", burst)
+	}
+}
+
 func FuzzHeard(f *testing.F) {
 	filler := make([]byte, 40)
 	arq.Pad(filler)
