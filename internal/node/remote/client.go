@@ -88,9 +88,11 @@ func (c *Client) Greet(ctx context.Context, until time.Duration) (answered bool,
 	// A few round trips narrow the doubt about its clock before the first grant.
 	const roundTrips = 8
 	reports := 0
-	for reports < roundTrips && ctx.Err() == nil && c.refusal != otherTestbed && (c.now() < until || c.polled == 0) {
+	// A node that answers gets its round trips even if another has used up the time.
+	mayPoll := func() bool { return c.now() < until || c.answered == c.polled && c.refusal != taken && c.polled <= roundTrips }
+	for reports < roundTrips && ctx.Err() == nil && c.refusal != otherTestbed && mayPoll() {
 		c.Ask(0)
-		c.unanswered = 0
+		c.unanswered = 1 // this one alone, so that it is waited for
 		next := c.now() + knockInterval
 		if r, _ := c.Answer(next); r != nil {
 			reports++

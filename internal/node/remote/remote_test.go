@@ -251,6 +251,13 @@ func TestOneControllerAtATime(t *testing.T) {
 	}
 }
 
+func TestANodeThatAnswersIsGreetedThoughTheTimeIsUp(t *testing.T) {
+	c := newSite(t).dial(twoHosts, key)
+	if answered, err := c.Greet(t.Context(), 0); !answered || err != nil || c.LateReports > 0 {
+		t.Errorf("answered is %v, with %v and %+v", answered, err, c.Figures)
+	}
+}
+
 func TestAnotherTestbedIsRefused(t *testing.T) {
 	for old, changed := range map[string]string{"10ms": "20ms", "915MHz": "868MHz", "192.0.2.1": "192.0.2.3", "links": "powers: [9dBm]\nlinks"} {
 		_, err := newSite(t).dial(strings.Replace(twoHosts, old, changed, 1), key).Greet(t.Context(), 0)
