@@ -211,12 +211,14 @@ func TestASlotOfNodesAllocatesNothing(t *testing.T) {
 		l.devices[0].sent = make([]device.Grant, 0, 1000)
 		loop, packet := l.loop(0), l.offered[0].packet
 		l.unchecked = true
-		if allocations := testkit.Allocations(func() {
+		allocations := testkit.Allocations(func() {
 			for range 50 {
 				l.stations[0].Offer(packet)
 				testkit.OK(t, loop.Step())
 			}
-		}); allocations > 0 || len(l.devices[0].sent) < 50 {
+		})
+		synctest.Wait()
+		if allocations > 0 || len(l.devices[0].sent) < 50 {
 			t.Errorf("%v allocations, and %d bursts", allocations, len(l.devices[0].sent))
 		}
 	})
