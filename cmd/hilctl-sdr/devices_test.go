@@ -140,7 +140,7 @@ func TestWrongSettingsAreToldFromAMissingDevice(t *testing.T) {
 	}{
 		{func(s *modem.Settings) { s.Frequency = 7000 * phy.MHz }, false, []string{"frequency of 7GHz", "70MHz to 6GHz"}},
 		{func(s *modem.Settings) { s.Frequency = 0 }, false, []string{"no frequency"}},
-		{func(s *modem.Settings) { s.SampleRate = 50 * phy.MHz }, false, []string{"sample rate of 50MHz", "20MHz"}},
+		{func(s *modem.Settings) { s.SampleRate = 50 * phy.MHz }, false, []string{"sample rate of 20000000Hz in place of 50MHz"}},
 		{func(s *modem.Settings) { s.TxGain = new(phy.DB(100)) }, false, []string{"transmit gain of 100dB", "0dB to 89"}},
 		{func(s *modem.Settings) { s.TxAntenna = "RX2" }, false, []string{`antenna "RX2"`, "TX/RX"}},
 		{func(s *modem.Settings) { s.Guard = 10 * time.Microsecond }, false, []string{"give its node guard:"}},

@@ -43,6 +43,10 @@ type Profile struct {
 	TimesEachWrite bool
 	// HoldsLast says that it goes on sending the last sample that it was given.
 	HoldsLast bool
+	// Gated says that it switches its transmitter off between bursts. Any other leaks its carrier all the time.
+	Gated bool
+	// UnlistedRates says that it lists only the sample rates of its present master clock, and may change that for another.
+	UnlistedRates bool
 	// Block is the samples in each of its buffers, if it sends only whole ones. Filled says that the modem must add the zeros.
 	Block  int
 	Filled bool
@@ -54,7 +58,7 @@ type Profile struct {
 }
 
 var profiles = map[string]Profile{
-	"uhd":      {Timed: true},
+	"uhd":      {Timed: true, Gated: true, UnlistedRates: true},
 	"bladerf":  {Timed: true, ClockInReceiver: true, Block: 1024, StreamArgs: "buflen=1024,buffers=64,transfers=16"},
 	"lime":     {Timed: true, ClockInReceiver: true, TimesEachWrite: true, HoldsLast: true, StreamArgs: "latency=0", stale: 2 * limePacket},
 	"plutosdr": {Block: 4096, Filled: true, StreamArgs: "bufflen=4096"},
@@ -98,6 +102,9 @@ func (p Profile) ifRemote(d time.Duration) time.Duration {
 	}
 	return 0
 }
+
+// DryWhenIdle says whether it tells of an underflow whenever it has no burst, so that those mean nothing.
+func (p Profile) DryWhenIdle() bool { return p.Filled || p.HoldsLast }
 
 // Lead returns how long before its time a timed burst must be handed over.
 func (p Profile) Lead() time.Duration { return usbLead + p.ifRemote(networkDelay) }

@@ -48,8 +48,7 @@ func (s *sender) readStatuses() {
 		case soapy.TimeError:
 			s.blame(at)
 		case soapy.Underflow:
-			// A device that streams without end runs dry after every burst.
-			if !s.profile.Filled {
+			if !s.profile.DryWhenIdle() {
 				s.count(exchange.Underflow)
 			}
 		}

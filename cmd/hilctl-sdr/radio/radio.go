@@ -34,6 +34,7 @@ type Radio struct {
 	device   soapy.Device
 	// A stream that is not needed is nil.
 	tx, rx   *soapy.Stream
+	muffler  muffler
 	timebase clocks.Timebase
 	troubles [exchange.Troubles]atomic.Int64
 }
@@ -89,7 +90,8 @@ func (r *Radio) lasting(samples int) time.Duration {
 
 func (r *Radio) count(trouble exchange.Trouble) { r.troubles[trouble].Add(1) }
 
-// start tunes both channels before it opens either, since one may move the other.
+// start takes each step for both channels before the next, since one may move the other.
+// A LimeSDR calibrates all that is set up when a stream starts, which a running receiver must not meet.
 func (r *Radio) start() error {
 	s := &r.settings
 	if s.Timed && !r.device.HasClock() {
@@ -106,37 +108,60 @@ func (r *Radio) start() error {
 		{s.Sends, soapy.Send, s.TxGain, s.TxAntenna},
 	} {
 		if channel, has := r.device.Channel(want.way); want.needed && has {
-			tunings = append(tunings, tuning{channel, s.Frequency, s.SampleRate, want.gain, want.antenna})
+			tunings = append(tunings, tuning{channel, s.Frequency, s.SampleRate, want.gain, want.antenna, r.profile.UnlistedRates})
 		} else if want.needed {
 			return fmt.Errorf("the SDR %s cannot %v: give its node no link that needs it to", s.Args, want.way)
 		}
 	}
-	for _, step := range []func(tuning) error{tuning.apply, r.openStream} {
+	for _, step := range []func(tuning) error{r.tune, r.openStream, r.activate} {
 		for _, t := range tunings {
 			if err := step(t); err != nil {
 				return err
 			}
 		}
 	}
-	return nil
+	if err := r.muffler.set(true); err != nil || r.rx == nil {
+		return err
+	}
+	return r.awaitSamples()
 }
 
-func (r *Radio) openStream(t tuning) error {
+func (r *Radio) tune(t tuning) error {
+	can := t.channel.Abilities()
+	if t.channel.Direction() == soapy.Send && !r.profile.Gated {
+		r.muffler = muffler{channel: t.channel, fitted: true, least: can.Gain.Min, working: t.gainWithin(can.Gain)}
+	}
+	return t.apply(can)
+}
+
+func (r *Radio) streamOf(t tuning) **soapy.Stream {
+	if t.channel.Direction() == soapy.Send {
+		return &r.tx
+	}
+	return &r.rx
+}
+
+func (r *Radio) openStream(t tuning) (err error) {
 	if err := t.verify(); err != nil {
 		return err
 	}
-	stream, err := t.channel.Stream(r.profile.StreamArgs)
-	if err != nil {
-		return exchange.Unavailable("the SDR cannot start to %v (%v): end any other program that has it, or replug it", t.channel.Direction(), err)
-	}
-	if t.channel.Direction() == soapy.Send {
-		r.tx = stream
+	*r.streamOf(t), err = t.channel.Stream(r.profile.StreamArgs)
+	return cannotStart(t, err)
+}
+
+func (r *Radio) activate(t tuning) error { return cannotStart(t, (*r.streamOf(t)).Activate()) }
+
+func cannotStart(t tuning, err error) error {
+	if err == nil {
 		return nil
 	}
-	r.rx = stream
+	return exchange.Unavailable("the SDR cannot start to %v (%v): end any other program that has it, or replug it", t.channel.Direction(), err)
+}
+
+func (r *Radio) awaitSamples() error {
 	first := make([]complex64, 1)
 	for deadline := device.Now() + streamPatience + 2*r.lasting(r.profile.Block); device.Now() < deadline; time.Sleep(time.Millisecond) {
-		if count, _, _ := stream.Read(first, exchange.Pulse); count > 0 {
+		if count, _, _ := r.rx.Read(first, exchange.Pulse); count > 0 {
 			return nil
 		}
 	}
@@ -188,5 +213,6 @@ func (r *Radio) Close() {
 			stream.Close()
 		}
 	}
+	_ = r.muffler.set(true) // a device that has gone leaks nothing
 	r.device.Close()
 }

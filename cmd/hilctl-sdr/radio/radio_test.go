@@ -107,15 +107,43 @@ func TestABurstThatTheDeviceDroppedHasNoAirtime(t *testing.T) {
 	}
 }
 
-func TestAnUnderflowIsCounted(t *testing.T) {
-	r := newRig(t, "uhd")
-	r.modulate(r.job(0, 0))
-	if _, code := r.tx.Write(r.samples[:1000], soapy.Stamp{}, false, time.Second); code != soapy.OK {
-		t.Fatal(code)
+func TestAnUnderflowIsCountedUnlessTheDeviceHasThemWhenIdle(t *testing.T) {
+	for like, want := range map[string]int64{"uhd": 1, "lime": 0} {
+		r := newRig(t, like)
+		r.modulate(r.job(0, 0))
+		if _, code := r.tx.Write(r.samples[:1000], soapy.Stamp{}, false, time.Second); code != soapy.OK {
+			t.Fatal(code)
+		}
+		r.await(func(books air.Totals) bool { return books.Underflows == 1 })
+		if _, counts := r.airtimes(); counts != (exchange.Counts{exchange.Underflow: want}) {
+			t.Errorf("%s: the counts are %v", like, counts)
+		}
 	}
-	r.await(func(books air.Totals) bool { return books.Underflows == 1 })
-	if _, counts := r.airtimes(); counts != (exchange.Counts{exchange.Underflow: 1}) {
-		t.Errorf("the counts are %v", counts)
+}
+
+func TestAnIdleTransmitterThatLeaksHasItsLeastGain(t *testing.T) {
+	for like, want := range map[string][3]float64{"plutosdr": {0, 44.5, 0}, "lime": {-12, 26, -12}, "uhd": {44.875, 44.875, 44.875}} {
+		r := newRig(t, like)
+		channel, _ := r.device.Channel(soapy.Send)
+		unused := channel.Gain()
+		j := r.job(device.Now()+time.Second, time.Second)
+		r.admit(j)
+		testkit.Must(r.step(t.Context()))
+		busy := channel.Gain()
+		testkit.OK(t, r.muffler.follow(j.End+3*time.Second))
+		if got := [3]float64{unused, busy, channel.Gain()}; got != want {
+			t.Errorf("%s: the gains are %v", like, got)
+		}
+	}
+}
+
+func TestAUSRPMayHaveARateThatItDoesNotList(t *testing.T) {
+	listed := &exchange.Direction{SampleRates: []exchange.Range{{Min: 4e6, Max: 4e6}, {Min: 8e6, Max: 8e6}}}
+	for driver, allowed := range map[string]bool{"uhd": true, "hackrf": false} {
+		err := tuning{sampleRate: 5 * phy.MHz, anyRate: modem.ProfileOf("driver=" + driver).UnlistedRates}.check(listed)
+		if (err == nil) != allowed {
+			t.Errorf("%s: %v", driver, err)
+		}
 	}
 }
 

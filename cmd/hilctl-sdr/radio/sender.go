@@ -86,7 +86,7 @@ func (s *sender) run(ctx context.Context) error {
 
 // step does all that is due, and returns when more will be.
 func (s *sender) step(ctx context.Context) (next time.Duration, err error) {
-	next = math.MaxInt64
+	next, err = math.MaxInt64, s.muffler.follow(device.Now())
 	for len(s.waiting) > 0 && err == nil {
 		j := s.waiting[0]
 		if due := s.due(j); s.wanted(ctx, j) && device.Now() < due {
@@ -127,6 +127,7 @@ func (s *sender) admit(j *job) {
 		return
 	}
 	s.waiting = append(s.waiting, j)
+	s.muffler.expect(j.End)
 }
 
 // lawful says whether a grant is one to obey, if there is time.

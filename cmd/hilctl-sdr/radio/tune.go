@@ -22,6 +22,8 @@ type tuning struct {
 	frequency, sampleRate phy.Hertz
 	gain                  *phy.DB
 	antenna               string
+	// anyRate leaves it to verify to refuse a sample rate.
+	anyRate bool
 }
 
 // within takes it that a module which lists no ranges may allow anything.
@@ -29,24 +31,34 @@ func within(value float64, ranges ...exchange.Range) bool {
 	return len(ranges) == 0 || slices.ContainsFunc(ranges, func(r exchange.Range) bool { return r.Min <= value && value <= r.Max })
 }
 
-func (t tuning) apply() error {
-	can, way := t.channel.Abilities(), t.channel.Direction()
-	gain := (can.Gain.Min + can.Gain.Max) / 2
-	if t.gain != nil {
-		gain = float64(*t.gain)
+func (t tuning) gainWithin(gains exchange.Range) float64 {
+	if t.gain == nil {
+		return (gains.Min + gains.Max) / 2
 	}
+	return float64(*t.gain)
+}
+
+func (t tuning) check(can *exchange.Direction) error {
+	way, gain := t.channel.Direction(), t.gainWithin(can.Gain)
 	switch {
 	case t.frequency != 0 && !within(float64(t.frequency), can.Frequencies...):
 		return fmt.Errorf("the SDR cannot %v on a frequency of %v: choose from %s", way, t.frequency, exchange.Spell[phy.Hertz](can.Frequencies...))
-	case !within(float64(t.sampleRate), can.SampleRates...):
+	case !t.anyRate && !within(float64(t.sampleRate), can.SampleRates...):
 		return fmt.Errorf("the SDR cannot %v at a sample rate of %v: choose a bandwidth from %s", way, t.sampleRate, exchange.Spell[phy.Hertz](can.SampleRates...))
 	case !within(gain, can.Gain):
 		return fmt.Errorf("the SDR has no %v gain of %v: choose from %s", way, phy.DB(gain), exchange.Spell[phy.DB](can.Gain))
 	case t.antenna != "" && !slices.Contains(can.Antennas, t.antenna):
 		return fmt.Errorf("the SDR has no %v antenna %q: choose from %s", way, t.antenna, strings.Join(can.Antennas, ", "))
 	}
+	return nil
+}
+
+func (t tuning) apply(can *exchange.Direction) error {
+	if err := t.check(can); err != nil {
+		return err
+	}
 	refused := func(what string, err error) error {
-		return fmt.Errorf("the SDR refused its %v %s (%w): choose another", way, what, err)
+		return fmt.Errorf("the SDR refused its %v %s (%w): choose another", t.channel.Direction(), what, err)
 	}
 	if err := t.channel.SetSampleRate(float64(t.sampleRate)); err != nil {
 		return refused("sample rate", err)
@@ -64,7 +76,7 @@ func (t tuning) apply() error {
 	if filter, ok := narrowest(t.channel.Filters(), float64(t.sampleRate)); ok {
 		_ = t.channel.SetFilter(filter) // the filter that it has will do, with more noise
 	}
-	if err := t.channel.SetGain(gain); err != nil {
+	if err := t.channel.SetGain(t.gainWithin(can.Gain)); err != nil {
 		return refused("gain", err)
 	}
 	return nil

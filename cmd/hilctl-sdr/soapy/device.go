@@ -212,6 +212,9 @@ func (c Channel) SetAntenna(name string) (err error) {
 	return err
 }
 
+// Gain returns the gain that it has.
+func (c Channel) Gain() float64 { return float64(C.SoapySDRDevice_getGain(c.device, c.way, 0)) }
+
 // SetGain also turns off the automatic gain that a Pluto starts with, which would ignore it and pump between bursts.
 func (c Channel) SetGain(dB float64) error {
 	if C.SoapySDRDevice_hasGainMode(c.device, c.way, 0) {

@@ -74,13 +74,13 @@ func (d Device) Time() Stamp {
 	return Stamp{time.Duration(o.time), o.code == 0}
 }
 
-// Stream is an active stream of samples. Only one goroutine may use it, since bladeRF's has no lock.
+// Stream is a stream of samples. Only one goroutine may use it, since bladeRF's has no lock.
 type Stream struct {
 	device *C.SoapySDRDevice
 	handle *C.SoapySDRStream
 }
 
-// Stream sets one up and activates it.
+// Stream sets one up.
 func (c Channel) Stream(args string) (s *Stream, err error) {
 	s = &Stream{device: c.device}
 	var pairs C.SoapySDRKwargs
@@ -92,15 +92,16 @@ func (c Channel) Stream(args string) (s *Stream, err error) {
 	if err != nil {
 		return nil, err
 	}
-	var code C.int
-	if err = checked(func() { code = C.SoapySDRDevice_activateStream(s.device, s.handle, 0, 0, 0) }); err == nil && code != 0 {
-		err = Code(code)
-	}
-	if err != nil {
-		C.SoapySDRDevice_closeStream(s.device, s.handle)
-		return nil, err
-	}
 	return s, nil
+}
+
+// Activate starts the stream.
+func (s *Stream) Activate() error {
+	var code C.int
+	if err := checked(func() { code = C.SoapySDRDevice_activateStream(s.device, s.handle, 0, 0, 0) }); err != nil || code == 0 {
+		return err
+	}
+	return Code(code)
 }
 
 // Close stops the stream.
