@@ -194,7 +194,7 @@ func TestAGrantIsNotRefundedWhileItMayBeOnItsWay(t *testing.T) {
 
 func TestAGrantHasItsPowerAndSlotThoughTheHubWasPutAsideAtItsStart(t *testing.T) {
 	s, hostTime := newStage(0), time.Hour-5*time.Millisecond
-	s.Config.Now = func() time.Duration { return hostTime }
+	s.Now = func() time.Duration { return hostTime }
 	s.Hub, hostTime = New(s.Config), time.Hour
 	s.poll(0)
 	s.Push(0, s.problem.Slot, []control.Grant{{}})

@@ -89,7 +89,9 @@ func (c *Client) Greet(ctx context.Context, until time.Duration) (answered bool,
 	const roundTrips = 8
 	reports := 0
 	// A node that answers gets its round trips even if another has used up the time.
-	mayPoll := func() bool { return c.now() < until || c.answered == c.polled && c.refusal != taken && c.polled <= roundTrips }
+	mayPoll := func() bool {
+		return c.now() < until || c.answered == c.polled && c.refusal != taken && c.polled <= roundTrips
+	}
 	for reports < roundTrips && ctx.Err() == nil && c.refusal != otherTestbed && mayPoll() {
 		c.Ask(0)
 		c.unanswered = 1 // this one alone, so that it is waited for

@@ -47,7 +47,8 @@ type site struct {
 	delay   func() time.Duration
 	sent    chan device.Grant
 	// tapped has all that controllers sent.
-	tapped [][]byte
+	tapped   [][]byte
+	silences int
 }
 
 func newSite(t *testing.T) *site {
@@ -68,7 +69,7 @@ func (s *site) start() {
 func (s *site) nodeTime() time.Duration                     { return s.time + s.ahead(s.time) }
 func (s *site) Room(int, time.Duration) (frames, bytes int) { return 1, 100 }
 func (s *site) Send(g device.Grant, _ [][]byte)             { s.sent <- g }
-func (s *site) Silence()                                    {}
+func (s *site) Silence()                                    { s.silences++ }
 func (s *site) Health() device.Health                       { return device.Health{Up: true} }
 
 // grants is how many the station has accepted and remembers.

@@ -199,6 +199,48 @@ func TestAReceiverThatWasToldLateDoesNotBlameTheChannel(t *testing.T) {
 	}
 }
 
+func TestAGrantThatWasForgottenIsNotFilledInAnothersPlace(t *testing.T) {
+	b := newBench(0)
+	for slot := range int64(Remembered + 1) {
+		o := grantAt(slot)
+		o.Filler = true
+		if slot > 0 {
+			o.Grant.From, o.Grant.To = 1, 0
+		}
+		b.Obey(o)
+	}
+	b.work()
+	if len(b.bursts) > 0 {
+		t.Error("it sent in a grant to receive")
+	}
+}
+
+func TestABurstFailsOnlyIfItHadNoAirtime(t *testing.T) {
+	for _, airtime := range []time.Duration{0, ms} {
+		b := newBench(0)
+		b.Offer(packetFor("192.0.2.2"))
+		b.Obey(grantAt(5))
+		b.work()
+		b.Sent(5, airtime)
+		if burst := b.report().Burst(5); !burst.Final || burst.Airtime != airtime || burst.Failed != (airtime == 0) {
+			t.Errorf("after %v: %+v", airtime, burst)
+		}
+	}
+}
+
+func TestAFrameHeardTwiceCountsOnce(t *testing.T) {
+	b, o, filler := newBench(1), grantAt(5), make([]byte, 40)
+	arq.Pad(filler)
+	o.Filler = true
+	b.Obey(o)
+	for range 2 {
+		b.Heard(&device.Frame{Slot: 5, Payload: filler})
+	}
+	if r := b.report(); r.Bursts[0].Bytes != len(filler) || r.Counts.StrayFrames != 1 {
+		t.Errorf("%+v", r)
+	}
+}
+
 func FuzzHeard(f *testing.F) {
 	filler := make([]byte, 40)
 	arq.Pad(filler)
