@@ -21,6 +21,8 @@ type backlog struct {
 	first, count int
 	// emptyAt is the last slot by whose poll every bit seen before had been delivered, and droppedAt the last at which some had vanished.
 	emptyAt, droppedAt int64
+	// lull counts the latest polls in a row at which it was empty and Streaming. They prove to be idle if the stream then ends.
+	lull int64
 	// masked says that bits were in flight at the last poll, so that arrivals may have gone unseen. That was in the slot before unseenFrom, and showed so many bits.
 	masked     bool
 	unseenFrom int64
@@ -64,18 +66,38 @@ func (b *backlog) follow(slot int64, r *Report, inFlight float64, delays *delayT
 	if vanished := b.held - r.BacklogBits - inFlight; vanished > crumbBits {
 		b.drop(slot, vanished, delays)
 	}
-	if b.held <= crumbBits && (r.DeliveredBits > 0 || r.BacklogBits == 0) {
-		b.held, b.count, b.emptyAt = 0, 0, slot
+	delays.timedLate += countOf(r.LateBits)
+	empty := b.held <= crumbBits && (r.DeliveredBits > 0 || r.BacklogBits == 0)
+	if empty {
+		b.held, b.count = 0, 0
 	}
+	b.followStream(slot, r, empty)
 	if arrived := r.BacklogBits - b.held; arrived > 0 {
 		b.add(since, arrived)
 	}
 }
 
-// droppedBits is DroppedBits, or 0 if that is no count.
-func (r *Report) droppedBits() float64 {
-	if r.DroppedBits > 0 && r.DroppedBits <= math.MaxFloat64 {
-		return r.DroppedBits
+// followStream takes a sender that holds back for one whose bits are dropped: either way, more was wanted than came.
+func (b *backlog) followStream(slot int64, r *Report, empty bool) {
+	if !empty || r.BacklogBits > 0 || b.emptyAt > b.droppedAt {
+		b.lull = 0
+	}
+	switch {
+	case r.Streaming && empty:
+		b.droppedAt, b.lull = slot, b.lull+1
+	case r.Streaming:
+		b.droppedAt = slot
+	case empty:
+		b.emptyAt = slot
+	}
+}
+
+func (r *Report) droppedBits() float64 { return countOf(r.DroppedBits) }
+
+// countOf returns 0 for what is no count.
+func countOf(bits float64) float64 {
+	if bits > 0 && bits <= math.MaxFloat64 {
+		return bits
 	}
 	return 0
 }
@@ -133,6 +155,7 @@ func (b *backlog) remember(keep Keeper) {
 	Keep(keep, "backlog.held", &b.held)
 	Keep(keep, "backlog.empty_at", &b.emptyAt)
 	Keep(keep, "backlog.dropped_at", &b.droppedAt)
+	Keep(keep, "backlog.lull", &b.lull)
 	KeepIndex(keep, "backlog.batches", &b.count, 0, mostBatches)
 	for i := range b.count {
 		Keep(keep, "batch.slot", &b.at(i).slot)

@@ -27,6 +27,8 @@ type excuse struct {
 	got      float64
 	// forfeit says that the period saw bits dropped or a radio away.
 	forfeit bool
+	// lull is the slots at its end in which a stream has sent nothing. Those are excused even so.
+	lull int64
 	// ahead is what the periods so far have had to spare, and total what they have been excused.
 	ahead, total float64
 }
@@ -71,6 +73,7 @@ func (l *Loop) runFloor(i int) {
 		return
 	}
 	onRates := promise.onRatesAlone()
+	e.lull = 0
 	for _, term := range promise.Terms {
 		link, report := &l.links[term.Link], &l.turn.Reports[term.Link]
 		if report.Present {
@@ -79,6 +82,7 @@ func (l *Loop) runFloor(i int) {
 		ended = ended && link.backlog.emptyAt > e.busyFrom && (onRates || report.Present && report.BacklogBits == 0)
 		away = away && link.silent == awaySlots
 		e.forfeit = e.forfeit || link.silent == awaySlots || link.backlog.droppedAt > e.busyFrom
+		e.lull = max(e.lull, link.backlog.lull)
 	}
 	if away {
 		// The floor is missed, but the policy must not come back owing a burst.
@@ -104,7 +108,7 @@ func (l *Loop) runFloor(i int) {
 // shortfall is what the period would be excused, were it to end at a slot.
 func (e *excuse) shortfall(slot int64, limit float64) float64 {
 	if e.forfeit || slot-e.busyFrom > longestExcused {
-		return 0
+		return float64(math.Abs(limit) * float64(min(e.lull, slot-e.busyFrom)))
 	}
 	return max(0, float64(math.Abs(limit)*float64(slot-e.busyFrom))-e.got)
 }

@@ -68,10 +68,15 @@ func (l *Loop) readBacklog(i int) {
 	if last := l.ledger.newest[i]; l.ledger.oldest[i] != nil && last.Slot == slot-1 && report.BacklogBits >= link.backlog.shown {
 		l.slot.Links[i].Demand -= min(l.problem.Rates[last.Rate].Rate, phy.BitRate(link.backlog.shown*l.ledger.perSecond))
 	}
+	if report.CanWait {
+		l.slot.Links[i].Demand = 0
+	}
 	link.backlog.follow(slot, report, l.ledger.inFlightBits(i), &link.service.delays)
 	switch {
 	case report.BacklogBits == 0:
-		l.slot.Links[i].IdleSlots++
+		if !report.Streaming {
+			l.slot.Links[i].IdleSlots++
+		}
 		link.service.waitingSince = slot + 1
 	case link.backlog.finite:
 		l.slot.Queues = append(l.slot.Queues, Queue{i, slot - link.backlog.waitingSince(slot, report.BacklogBits)})

@@ -40,6 +40,14 @@ type Report struct {
 	// DroppedBits is what the link's queue has dropped since its last report,
 	// which the backlog hides when as much arrived meanwhile.
 	DroppedBits float64
+	// LateBits is what the radio, timing its own packets, has found later than the link's MaxDelay since
+	// its last report. The backlog cannot show which bits were sent again, or held back to keep their order.
+	LateBits float64
+	// Streaming says that the link's sender slows to the pace at which it is served, as TCP does.
+	// An empty queue is then no sign that it has had all that it wants, and excuses no floor.
+	Streaming bool
+	// CanWait asks for no grant in this slot, since the backlog is better sent with more.
+	CanWait bool
 	Receipt
 }
 

@@ -53,6 +53,8 @@ type delayTally struct {
 	limit       int64
 	bits        [(delayDoublings - delayBits + 2) << delayBits]float64
 	total, late float64
+	// timedLate is late as the radio itself has timed it, with what was dropped.
+	timedLate float64
 }
 
 func (d *delayTally) deliver(slots int64, count float64) {
@@ -64,7 +66,9 @@ func (d *delayTally) deliver(slots int64, count float64) {
 }
 
 // drop counts bits that will never arrive.
-func (d *delayTally) drop(count float64) { d.total, d.late = d.total+count, d.late+count }
+func (d *delayTally) drop(count float64) {
+	d.total, d.late, d.timedLate = d.total+count, d.late+count, d.timedLate+count
+}
 
 // p99 returns the slots within which OnTime of the bits arrived, or never if too many did not.
 func (d *delayTally) p99(never int64) int64 {
@@ -137,9 +141,12 @@ func (l *Loop) delayOf(link *linkMemory) (p99 time.Duration, onTime bool) {
 		return 0, true
 	}
 	slots := d.p99(l.next)
-	onTime = d.late <= (1-OnTime)*d.total
+	seemsOnTime := d.late <= (1-OnTime)*d.total
+	onTime = seemsOnTime && d.timedLate <= (1-OnTime)*d.total
 	if onTime && d.limit > 0 {
 		slots = min(slots, d.limit) // a bucket may straddle the limit
+	} else if seemsOnTime && d.limit > 0 {
+		slots = d.limit + 1
 	}
 	return l.slotsToTime(slots + l.airDelay()), onTime
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"hilctl/control"
 	"hilctl/internal/node/device"
 	"hilctl/internal/node/hub"
+	"hilctl/internal/node/station"
 	"hilctl/internal/testkit"
 	"hilctl/phy"
 )
@@ -220,6 +222,74 @@ func TestASlotOfNodesAllocatesNothing(t *testing.T) {
 		synctest.Wait()
 		if allocations > 0 || len(l.devices[0].sent) < 50 {
 			t.Errorf("%v allocations, and %d bursts", allocations, len(l.devices[0].sent))
+		}
+	})
+}
+
+func TestADelayThatRetriesBreakIsNeverMet(t *testing.T) {
+	verdicts := map[control.State]int{}
+	for limit := 50 * time.Millisecond; limit <= 200*time.Millisecond; limit += testkit.Pick[time.Duration](150, 30, 10) * time.Millisecond {
+		synctest.Test(t, func(t *testing.T) {
+			l := newLab(t, pair("sim: {snr: 28dB}", fmt.Sprintf("max_delay: %v, sim: {snr: 16dB, fading: rayleigh, doppler: 5Hz}", limit)), false)
+			l.every(4*time.Millisecond, func() { l.send(0, 1, 1500, udp, 1, false) })
+			l.every(33*time.Millisecond, func() { l.send(1, 0, 200, udp, 1, false) })
+			summary, _ := l.run(testkit.Pick[int64](1000, 3000, 3000))
+			delays, _ := l.delays(0)
+			p99, state := delays[len(delays)*99/100-1], summary.ServicePromises[0].State
+			if verdicts[state]++; state == control.Met && p99 > limit || state != control.Met && p99 < limit-4*slot {
+				t.Errorf("%v is %s, with a p99 of %v", limit, state, p99)
+			}
+		})
+	}
+	if verdicts[control.Met] == 0 || verdicts[control.Missed] == 0 {
+		t.Errorf("the limits do not straddle the delay: %v", verdicts)
+	}
+}
+
+// A sender that keeps its queue short, as BBR does, offers a little more than it has lately been served.
+func (l *lab) pacedStream(protocol byte, until time.Duration) {
+	const probing, memorySlots, leastPackets = 1.05, 50, 0.2
+	var arrived atomic.Int64
+	l.onPacket = func(node int, _ []byte) { arrived.Add(int64(node)) }
+	served, owed := 0.5, 0.0
+	l.every(slot, func() {
+		served += (float64(arrived.Swap(0)) - served) / memorySlots
+		report := station.NewReport(1)
+		l.stations[0].Report(0, report)
+		if report.Queues[0].Bytes < 4500 && l.Now() < until {
+			owed += max(probing*served, leastPackets)
+		}
+		for ; owed >= 1; owed-- {
+			l.send(0, 1, 1500, protocol, 1, false)
+		}
+	})
+}
+
+func TestAFloorIsOwedToAStreamThoughItsQueueRunsEmpty(t *testing.T) {
+	const floor = 1.5e6
+	for protocol, wantExcuse := range map[byte]bool{tcp: false, udp: true} {
+		synctest.Test(t, func(t *testing.T) {
+			l := newLab(t, pair(fmt.Sprintf("min_rate: %.0fbps, sim: {snr: 28dB}", floor), "sim: {snr: 28dB}"), false)
+			l.pacedStream(protocol, time.Hour)
+			l.every(3*time.Millisecond, func() { l.send(1, 0, 1500, udp, 1, false) })
+			summary, _ := l.run(testkit.Pick[int64](1500, 4000, 4000))
+			if p := summary.Promises[0]; (p.Excused > 0.1) != wantExcuse || !wantExcuse && p.State == control.Met && p.Achieved < 0.9*floor {
+				t.Errorf("protocol %d: %+v", protocol, p)
+			}
+		})
+	}
+}
+
+func TestAStreamThatHasEndedIsOwedNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLab(t, pair("min_rate: 1.17Mbps, sim: {snr: 28dB}", "sim: {snr: 28dB}"), false)
+		l.every(slot, func() {
+			if l.Now()%(3*time.Second) < 2*time.Second {
+				l.send(0, 1, 1500, tcp, 1, false)
+			}
+		})
+		if summary, _ := l.run(830); summary.Promises[0].State != control.Met {
+			t.Errorf("%+v", summary.Promises[0])
 		}
 	})
 }

@@ -15,7 +15,7 @@ const (
 	queued
 	receipted
 	lost
-	// packets is for what only a radio that carries packets tells: its drops and its silence.
+	// packets is for what only a radio that carries packets tells: its drops, its silence, its late bits and what it knows of its traffic.
 	packets
 )
 
@@ -30,7 +30,7 @@ const (
 func mostTurnBytes(p *control.Problem) int {
 	const perField, outcomeSlots = 10, 130
 	links, promises := len(p.Links), len(p.Promises)
-	return perField * (32 + links*(10+p.Channels()) + 3*promises + p.MaxGrants()*(4+11*outcomeSlots))
+	return perField * (32 + links*(13+p.Channels()) + 3*promises + p.MaxGrants()*(4+11*outcomeSlots))
 }
 
 func appendTurn(b []byte, t *control.Turn) []byte {
@@ -68,6 +68,13 @@ func appendOutcome(b []byte, slot int64, o *control.Outcome) []byte {
 	return b
 }
 
+func appendFlag(b []byte, set bool) []byte {
+	if set {
+		return appendInt(b, 1)
+	}
+	return appendInt(b, 0)
+}
+
 // orZero replaces NaN, which the loop takes for 0 and a reader for damage.
 func orZero(x float64) float64 {
 	if math.IsNaN(x) {
@@ -98,8 +105,9 @@ func appendReport(b []byte, slot int64, r *control.Report) []byte {
 	if r.Receipt != (control.Receipt{Through: slot - 1}) {
 		b, flags = appendNumber(appendNumber(appendInt(appendInt(b, slot-r.Through), r.Sent), r.SentBits), r.DeliveredBits), flags|receipted
 	}
-	if r.DroppedBits != 0 || r.SilentSlots != 0 {
-		b, flags = appendNumber(appendNumber(b, orZero(r.DroppedBits)), orZero(r.SilentSlots)), flags|packets
+	if r.DroppedBits != 0 || r.SilentSlots != 0 || r.LateBits != 0 || r.Streaming || r.CanWait {
+		b, flags = appendNumber(appendNumber(appendNumber(b, orZero(r.DroppedBits)), orZero(r.SilentSlots)), orZero(r.LateBits)), flags|packets
+		b = appendFlag(appendFlag(b, r.Streaming), r.CanWait)
 	}
 	if r.Lost {
 		flags |= lost
@@ -169,6 +177,7 @@ func (c *cursor) readReport(slot int64, r *control.Report) {
 		r.Through, r.Sent, r.SentBits, r.DeliveredBits = slot-c.int(), c.below(math.MaxInt32), c.number(), c.number()
 	}
 	if flags&packets != 0 {
-		r.DroppedBits, r.SilentSlots = c.number(), c.number()
+		r.DroppedBits, r.SilentSlots, r.LateBits = c.number(), c.number(), c.number()
+		r.Streaming, r.CanWait = c.below(2) == 1, c.below(2) == 1
 	}
 }

@@ -110,13 +110,24 @@ func (s *nodeSnapshot) addTo(res *result.Run, t *testbed.Testbed) {
 			OfferedBPS: 8 * float64(l.OfferedBytes) / seconds, DroppedBPS: 8 * float64(l.DroppedBytes) / seconds,
 			MeanDelayMS: 1e3 * l.MeanDelay.Seconds(), P99DelayMS: 1e3 * l.P99Delay.Seconds(), MaxDelayMS: 1e3 * l.MaxDelay.Seconds(),
 		}
-		// The loop does not see acknowledgements while they gather.
+		// The loop's estimate cannot see which packets were sent again.
 		link.P99DelayMS = max(link.P99DelayMS, link.Queue.P99DelayMS)
+		showTimedDelay(res.Promises, link)
 		link.Packets = &result.Packets{Offered: l.OfferedPackets, Delivered: l.DeliveredPackets, RetriedBytes: l.RetriedBytes, Dropped: map[string]int64{
 			"full": l.Drops.Full, "codel": l.Drops.CoDel, "expired": l.Drops.Expired, "retries": l.Drops.Retries, "malformed": l.Drops.Malformed,
 		}}
 	}
 	res.NoteNodes(t)
+}
+
+// showTimedDelay puts the packets' own delay in a link's promise, where the loop has only an estimate.
+// The packets' is of the whole run, so it gives way if the promise was judged otherwise since an edit.
+func showTimedDelay(promises []result.Promise, link *result.Link) {
+	for i := range promises {
+		if p, timed := &promises[i], link.Queue.P99DelayMS; p.Name == link.Name+".max_delay" && (p.State != control.Met || timed <= p.Limit) {
+			p.Achieved = max(p.Achieved, timed)
+		}
+	}
 }
 
 // checkAnyLinkServed fails a run in which no link between nodes ever had both of its ends.

@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"hilctl/internal/modem"
@@ -30,8 +31,6 @@ func (t *Testbed) readEnds(item field) *Ends {
 		item.fail("only one of %q and %q has a device, so they share no air: give both one, or neither", from.Name, to.Name)
 	case from.Device == "" && !item.key("sim").present():
 		item.fail("its nodes have no device, so it needs a channel: add one, like sim: {fading: rayleigh, snr: 18dB}")
-	case len(from.Addresses) > 0 && len(to.Addresses) > 0 && !shareSubnet(from, to):
-		t.Warnings = append(t.Warnings, fmt.Sprintf("Node %q has no address in a subnet of %q, so only routes that you add lead there.", to.Name, from.Name))
 	}
 	if from.Modem != nil && to.Modem != nil {
 		from.Modem.Sends, to.Modem.Receives = true, true
@@ -41,15 +40,26 @@ func (t *Testbed) readEnds(item field) *Ends {
 
 func joinsNodes(link field) bool { return link.key("from").present() || link.key("to").present() }
 
-func shareSubnet(from, to *Node) bool {
-	for _, subnet := range from.Addresses {
-		for _, address := range to.Addresses {
-			if subnet.Contains(address.Addr()) {
-				return true
-			}
+// doubtLink warns of what is allowed, and seldom meant.
+func (t *Testbed) doubtLink(link int) {
+	ends, name := t.Ends[link], t.Problem.Links[link].Name
+	from, to := &t.Nodes[ends.From], &t.Nodes[ends.To]
+	warn := func(format string, args ...any) { t.Warnings = append(t.Warnings, fmt.Sprintf(format, args...)) }
+	for _, address := range to.Addresses {
+		a := address.Addr()
+		sameFamily := slices.ContainsFunc(from.Addresses, func(own netip.Prefix) bool { return own.Addr().Is4() == a.Is4() })
+		if (sameFamily || len(to.Addresses) == 1) && !slices.ContainsFunc(from.Addresses, func(own netip.Prefix) bool { return own.Contains(a) }) {
+			warn("%v of node %q is in no subnet of %q, so only a route that you add leads there.", a, to.Name, from.Name)
 		}
 	}
-	return false
+	if !slices.ContainsFunc(t.Ends, func(e *Ends) bool { return e != nil && e.From == ends.To }) {
+		warn("No link leads from node %q, so link %q carries UDP, but no ping or TCP.", to.Name, name)
+	}
+	// A packet waits for a poll, then for the next slot, and then fills that.
+	const leastDelaySlots = 3
+	if delay := t.Problem.Links[link].MaxDelay; delay > 0 && delay < leastDelaySlots*t.Problem.Slot {
+		warn("%s.max_delay will be missed, since a packet takes up to %d slots even on an idle air: give %v or more, or shorten the slot.", name, leastDelaySlots, leastDelaySlots*t.Problem.Slot)
+	}
 }
 
 func (t *Testbed) knownNode(f field) int {
@@ -86,6 +96,11 @@ func (t *Testbed) checkNodes(file field) {
 	}
 	if t.HasDevices() && t.Problem.Channels() > 1 {
 		file.key("medium").key("channels").fail("the nodes' devices are all on air.frequency: remove this")
+	}
+	for link, ends := range t.Ends {
+		if ends != nil {
+			t.doubtLink(link)
+		}
 	}
 	t.separateLinksOfANode()
 }

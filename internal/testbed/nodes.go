@@ -90,6 +90,8 @@ func (t *Testbed) readAddresses(ip field) (addresses []netip.Prefix) {
 			item.fail("%v cannot be a node's address: use one like 192.0.2.1/24", a)
 		case prefix.Bits() <= 1 || prefix.IsSingleIP():
 			item.fail("%v has no subnet to share with other nodes: end it like /24, or /64 for IPv6", prefix)
+		case a.Is4() && prefix.Bits() < a.BitLen()-1 && (!prefix.Contains(a.Prev()) || !prefix.Contains(a.Next())):
+			item.fail("%v is the first or the last address of its subnet, which stand for all of it: take one between them", a)
 		case owner >= 0:
 			item.fail("node %q has the address %v too: give each its own", t.Nodes[owner].Name, a)
 		case hasAddress(addresses, a):

@@ -82,6 +82,7 @@ func TestMistakesOfNodesNameTheirPlaceAndCure(t *testing.T) {
 		{[]string{"192.0.2.2/24", "192.0.2.1/24"}, "node \"base\" has the address 192.0.2.1 too"},
 		{[]string{"192.0.2.2/24", "127.0.0.2/8"}, "cannot be a node's address"},
 		{[]string{"192.0.2.2/24", "192.0.2.2/32"}, "end it like /24"},
+		{[]string{"192.0.2.2/24", "192.0.2.255/24"}, "take one between them"},
 		{[]string{"netns: rover", "netns: ../rover"}, "cannot name a namespace"},
 		{[]string{"netns: rover", "netns: base"}, "would never touch the air"},
 		{[]string{"name: rover", "name: base"}, "another node is named"},
@@ -107,6 +108,20 @@ func TestMistakesOfNodesNameTheirPlaceAndCure(t *testing.T) {
 	} {
 		_, err := changed(t, twoSDRs, c.changes...)
 		testkit.Mentions(t, err, c.want)
+	}
+}
+
+func TestWhatCannotCarryAPingIsWarnedOf(t *testing.T) {
+	if bed := testkit.Must(changed(t, twoSDRs)); len(bed.Warnings) > 0 {
+		t.Error(bed.Warnings)
+	}
+	for want, changes := range map[string][]string{
+		"203.0.113.2 of node \"rover\" is in no subnet": {"192.0.2.1/24", `[192.0.2.1/24, "2001:db8::1/64"]`, "192.0.2.2/24", `[203.0.113.2/24, "2001:db8::2/64"]`},
+		"no ping or TCP":      {"  - {name: up, from: rover, to: base}\n", ""},
+		"give 30ms or more":   {"name: up,", "name: up, max_delay: 25ms,"},
+		"never touch the air": {" netns: base,", "", " netns: rover,", ""},
+	} {
+		testkit.Contains(t, strings.Join(testkit.Must(changed(t, twoSDRs, changes...)).Warnings, "\n"), want)
 	}
 }
 

@@ -12,6 +12,8 @@ type Backlog struct {
 	Bytes int
 	// OnlyAcks says that there are some, that all are pure TCP ACKs, and that none is a retry.
 	OnlyAcks bool
+	// Streaming is as in flowqueue.
+	Streaming bool
 }
 
 // Drops counts the packets that a Sender gave up, by cause.
@@ -28,8 +30,9 @@ type Counts struct {
 	DeliveredBytes               int64 // acknowledged, even if the rest of their packet never was
 	DroppedBytes                 int64 // left the backlog without arriving
 	RetriedBytes                 int64 // put in a frame again after a loss
+	LateBytes                    int64 // of delivered packets that took longer than Limit allowed
 	Drops                        Drops
-	// The delays are of delivered packets, from Offer to the end of the grant that completed them.
+	// The delays are of delivered packets, from Offer to the end of the grant that let the receiver pass them on.
 	// The percentile is good to 2%.
 	MeanDelay, P99Delay, MaxDelay time.Duration
 }

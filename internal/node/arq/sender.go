@@ -8,12 +8,12 @@ import (
 
 // outgoing is a packet that has left the flow queue and has a number.
 type outgoing struct {
-	offered, lastSent time.Duration
-	chain             flowqueue.Chunk // none, once it is delivered or given up
-	length, unacked   uint16
-	waiting           uint16 // its bytes in the backlog
-	waitingAck        uint16 // those of them that count towards OnlyAcks
-	pureAck           bool
+	offered, lastSent  time.Duration   // once it is delivered, lastSent is when that grant ended
+	chain              flowqueue.Chunk // none, once it is delivered or given up
+	length, unacked    uint16
+	waiting            uint16 // its bytes in the backlog
+	waitingAck         uint16 // those of them that count towards OnlyAcks
+	pureAck, delivered bool
 }
 
 // piece is a run of a packet's bytes. Each unacknowledged byte is in exactly one.
@@ -48,6 +48,7 @@ type Sender struct {
 	waiting, waitingAck int // sums over the window
 	counts              Counts
 	delays              delays
+	limit               time.Duration
 }
 
 // NewSender returns a Sender, with all the memory that it will need.
@@ -74,8 +75,11 @@ func (s *Sender) Backlog(now time.Duration) Backlog {
 	s.expire(now)
 	queued, queuedAcks := s.queue.Bytes()
 	bytes := queued + s.waiting
-	return Backlog{Bytes: bytes, OnlyAcks: bytes > 0 && bytes == queuedAcks+s.waitingAck}
+	return Backlog{Bytes: bytes, OnlyAcks: bytes > 0 && bytes == queuedAcks+s.waitingAck, Streaming: s.queue.Streaming(now)}
 }
+
+// Limit sets the delay past which a packet counts as late. With 0 none does.
+func (s *Sender) Limit(delay time.Duration) { s.limit = delay }
 
 // Counts returns the totals so far.
 func (s *Sender) Counts() Counts {

@@ -31,6 +31,7 @@ func (s *Sender) settleFirst(arrived uint64, onAir bool, end time.Duration) {
 			s.requeue(p)
 		}
 	}
+	s.advance(end)
 }
 
 func (s *Sender) acknowledge(p piece, end time.Duration) {
@@ -42,7 +43,7 @@ func (s *Sender) acknowledge(p piece, end time.Duration) {
 	packet.unacked -= p.length
 	if packet.unacked == 0 {
 		s.counts.DeliveredPackets++
-		s.delays.add(end - packet.offered)
+		packet.delivered, packet.lastSent = true, end
 		s.retire(packet)
 	}
 }
@@ -83,6 +84,7 @@ func (s *Sender) expire(now time.Duration) {
 	if s.waits(s.unsent) && s.live(s.unsent.number).lastSent < before {
 		s.giveUp(s.live(s.unsent.number), &s.counts.Drops.Expired)
 	}
+	s.advance(now)
 }
 
 // giveUp drops a packet. Its bytes in flight are counted when they are settled.
@@ -97,7 +99,18 @@ func (s *Sender) giveUp(packet *outgoing, cause *int64) {
 func (s *Sender) retire(packet *outgoing) {
 	s.store.Release(packet.chain)
 	packet.chain = 0
-	for s.oldest != s.next && s.place(s.oldest).chain == 0 {
-		s.oldest++
+}
+
+// advance moves the window past the packets that are done with. The receiver has held each until those before it were.
+func (s *Sender) advance(now time.Duration) {
+	for ; s.oldest != s.next && s.place(s.oldest).chain == 0; s.oldest++ {
+		packet := s.place(s.oldest)
+		if !packet.delivered {
+			continue
+		}
+		delay := min(max(now, packet.lastSent), packet.lastSent+holdSlots*s.slot) - packet.offered
+		if s.delays.add(delay); s.limit > 0 && delay > s.limit {
+			s.counts.LateBytes += int64(packet.length)
+		}
 	}
 }

@@ -67,6 +67,7 @@ func (l *flowList) pop() *flow {
 
 // Queue is a bounded flow queue.
 type Queue struct {
+	stream                   stream
 	config                   Config
 	store                    *Store
 	entries                  []entry
@@ -108,6 +109,9 @@ func (q *Queue) Push(packet []byte, now time.Duration) {
 		return
 	}
 	hash, pureAck := classify(packet, q.config.Salt)
+	if !pureAck {
+		q.stream.offered(packet, hash, now, q.config.Interval)
+	}
 	chain := q.store.Reserve(len(packet))
 	q.store.Write(chain, 0, packet)
 	q.join(entry{Packet: Packet{len(packet), now, pureAck}, chain: chain, flow: int32(hash % flowCount)})

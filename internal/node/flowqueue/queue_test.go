@@ -197,3 +197,25 @@ func TestMalformedPacketsAreCounted(t *testing.T) {
 	q.Push(make([]byte, 99), 0)
 	equal(t, "drops", q.Drops(), Drops{Malformed: 2, Bytes: 1600})
 }
+
+func TestOnlyALongRunOfFullSegmentsIsAStream(t *testing.T) {
+	segment := func(flow byte, length int) []byte {
+		p := datagram(int(flow), 0, length)
+		p[9] = tcp
+		return p
+	}
+	q, now := New(config), time.Duration(0)
+	for ; now < time.Second; now += 100 * ms {
+		q.Push(segment(1, 1500), now)
+		equal(t, "a young stream", q.Streaming(now), false)
+	}
+	q.Push(segment(1, 1500), now)
+	q.Push(segment(2, 100), now)
+	equal(t, "beside another flow's short segment", q.Streaming(now+500*ms), true)
+	equal(t, "after a pause", q.Streaming(now+501*ms), false)
+	q.Push(segment(1, 100), now)
+	q.Push(datagram(1, 0, 1500), now)
+	equal(t, "after its own short segment", q.Streaming(now), false)
+	q.Push(segment(1, 1500), now+501*ms)
+	equal(t, "starting again", q.Streaming(now+501*ms), false)
+}

@@ -6,43 +6,36 @@ import "hilctl/control"
 // data, so a stream keeps about 12 slots of 13. Longer would gain little, and lengthen its round trip.
 const ackSlots = 12
 
-// holdAcks hides a queue of nothing but acknowledgements from the loop for a while, as long as another
-// link has a use for the air. A fair policy cannot tell them from data, and would give them every third slot.
-// Any other packet, such as a ping, shows at once and takes them along.
+// holdAcks lets a queue of nothing but acknowledgements wait for a while, as long as another link
+// has a use for the air. A fair policy cannot tell them from data, and would give them every third slot.
+// Any other packet, such as a ping, ends the wait and takes them along.
 func (h *Hub) holdAcks(slot int64, reports []control.Report) {
 	busy := false
 	for i := range reports {
 		busy = busy || reports[i].Present && reports[i].BacklogBits > 0 && (h.links[i] == nil || !h.links[i].onlyAcks())
 	}
 	for i, l := range h.links {
-		if l == nil || !reports[i].Present {
+		if l == nil {
 			continue
 		}
-		if !l.onlyAcks() || h.Filler {
-			l.acksSince = -1
-			continue
+		onlyAcks := reports[i].Present && l.onlyAcks() && !h.Filler
+		if !onlyAcks {
+			l.acksSince = slot + 1
 		}
-		if l.acksSince < 0 {
-			l.acksSince = slot
-		}
-		if busy && slot-l.acksSince < ackSlots-1 && h.mayWait(i) {
-			reports[i].BacklogBits = 0
-		} else {
-			l.acksSince = min(l.acksSince, slot-ackSlots) // what the loop has seen must not vanish
-		}
+		reports[i].CanWait = onlyAcks && busy && slot-l.acksSince < ackSlots-1 && h.mayWait(i)
 	}
 }
 
-// restartAckWait begins a new batch, if a grant of so many bits takes all that has gathered.
-func (l *link) restartAckWait(grantBits float64) {
+// restartAckWait begins a new batch, if a slot's grant of so many bits takes all that has gathered.
+func (l *link) restartAckWait(slot int64, grantBits float64) {
 	if 8*float64(l.queue.Bytes) <= grantBits {
-		l.acksSince = -1
+		l.acksSince = slot + 1
 	}
 }
 
 func (l *link) onlyAcks() bool { return l.queue.OnlyAcks && l.lostBytes() == 0 }
 
-// mayWait is false for a link with a promise about its waits, which the loop must see all of.
+// mayWait is false for a link with a promise about its waits, which is the policy's to weigh.
 func (h *Hub) mayWait(link int) bool {
 	l := &h.problem.Links[link]
 	return l.MaxDelay == 0 && l.MaxGap <= 0

@@ -144,7 +144,8 @@ func (h *Hub) report(l *link, slot int64, r *control.Report) {
 	r.Present = true
 	l.settle(h.problem, slot, &r.Receipt)
 	l.measure(slot, r)
-	r.BacklogBits, r.DroppedBits = l.backlogBits(h.Filler), l.takeDroppedBits()
+	r.BacklogBits, r.Streaming = l.backlogBits(h.Filler), l.queue.Streaming
+	r.DroppedBits, r.LateBits = freshBits(l.queue.DroppedBytes, &l.toldDropped), freshBits(l.queue.LateBytes, &l.toldLate)
 }
 
 // Push implements control.Radios.
@@ -157,10 +158,11 @@ func (h *Hub) Push(slot int64, airtime time.Duration, grants []control.Grant) {
 			continue
 		}
 		l.granted(slot, g)
-		l.restartAckWait(float64(p.Rates[g.Rate].Rate) * p.Slot.Seconds())
+		l.restartAckWait(slot, float64(p.Rates[g.Rate].Rate) * p.Slot.Seconds())
 		grant := device.Grant{Slot: slot, From: l.From, To: l.To, Rate: g.Rate, Power: p.Powers[g.Power], Start: start, End: start + p.Slot}
 		for _, end := range [...]int{l.From, l.To} {
-			h.nodes[end].orders.Granted, h.nodes[end].orders.Grant = true, grant
+			orders := &h.nodes[end].orders
+			orders.Granted, orders.Grant, orders.MaxDelay = true, grant, p.Links[g.Link].MaxDelay
 		}
 	}
 	h.sendOrders()

@@ -29,9 +29,9 @@ type link struct {
 	// verdicts holds those that the sender has not yet confirmed.
 	verdicts []verdict
 	heard    []measurement // by channel
-	// toldDropped is the bytes that the loop knows the queue to have dropped.
-	toldDropped int64
-	// acksSince is the slot from which the queue has held only TCP's acknowledgements, or -1.
+	// The loop has been told of so many dropped bytes, and so many late ones.
+	toldDropped, toldLate int64
+	// acksSince is the slot from which the queue has held only TCP's acknowledgements.
 	acksSince int64
 }
 
@@ -55,7 +55,7 @@ type measurement struct {
 
 func newLink(p *control.Problem, ends testbed.Ends, place int) *link {
 	const room = 2 * station.Remembered
-	l := &link{Ends: ends, place: place, open: make([]grant, 0, room), verdicts: make([]verdict, 0, room), heard: make([]measurement, p.Channels()), acksSince: -1}
+	l := &link{Ends: ends, place: place, open: make([]grant, 0, room), verdicts: make([]verdict, 0, room), heard: make([]measurement, p.Channels())}
 	for c := range l.heard {
 		l.heard[c].snr = phy.NoSignal
 	}
@@ -74,7 +74,7 @@ func (l *link) forget(node int) {
 		g.unknown = g.unknown || !g.finished()
 	}
 	if node == l.From {
-		l.verdicts, l.toldDropped = l.verdicts[:0], 0
+		l.verdicts, l.toldDropped, l.toldLate = l.verdicts[:0], 0, 0
 	}
 }
 
@@ -217,9 +217,10 @@ func (l *link) lostBytes() (bytes int) {
 	return bytes
 }
 
-func (l *link) takeDroppedBits() float64 {
-	fresh := max(l.queue.DroppedBytes-l.toldDropped, 0)
-	l.toldDropped += fresh
+// freshBits returns what a count of bytes has gained since the loop was last told.
+func freshBits(bytes int64, told *int64) float64 {
+	fresh := max(bytes-*told, 0)
+	*told += fresh
 	return 8 * float64(fresh)
 }
 

@@ -96,7 +96,7 @@ func walkOrders(c *codec, o *station.Orders) {
 	c.flags(&o.Granted, &o.Filler)
 	number(c, &g.Slot)
 	number(c, &g.From, &g.To, &g.Rate)
-	number(c, &g.Start, &g.End)
+	number(c, &g.Start, &g.End, &o.MaxDelay)
 	decibels(c, &g.Power)
 	for i := range length(c, &o.Verdicts) {
 		v := &o.Verdicts[i]
@@ -115,9 +115,9 @@ func walkReport(c *codec, r *station.Report) {
 	// Both ends know how many there are.
 	for i := range r.Queues {
 		q := &r.Queues[i]
-		c.flags(&q.OnlyAcks)
+		c.flags(&q.OnlyAcks, &q.Streaming)
 		number(c, &q.Bytes)
-		number(c, &q.Judged, &q.OfferedPackets, &q.OfferedBytes, &q.DeliveredPackets, &q.DeliveredBytes, &q.DroppedBytes, &q.RetriedBytes)
+		number(c, &q.Judged, &q.OfferedPackets, &q.OfferedBytes, &q.DeliveredPackets, &q.DeliveredBytes, &q.DroppedBytes, &q.RetriedBytes, &q.LateBytes)
 		number(c, &q.Drops.Full, &q.Drops.CoDel, &q.Drops.Expired, &q.Drops.Retries, &q.Drops.Malformed)
 		number(c, &q.MeanDelay, &q.P99Delay, &q.MaxDelay)
 		c.failed = c.failed || q.Bytes < 0

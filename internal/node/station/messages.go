@@ -17,7 +17,9 @@ type Orders struct {
 	Granted bool
 	Grant   device.Grant
 	// Filler fills the grant with no packets, to measure the channel.
-	Filler   bool
+	Filler bool
+	// MaxDelay is that of the granted link, which may change during a run.
+	MaxDelay time.Duration
 	Verdicts []Verdict
 }
 

@@ -167,6 +167,7 @@ func (s *Station) Obey(o *Orders) {
 		a.Failed = s.now() > g.Start
 		return
 	}
+	s.outgoing[g.To].Limit(o.MaxDelay)
 	select {
 	case s.due <- a.serial:
 	default:
