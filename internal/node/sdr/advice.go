@@ -17,9 +17,11 @@ const adviceInterval = 30 * time.Second
 // adviser logs a modem's troubles once in a while, each with its cure.
 type adviser struct {
 	settings *modem.Settings
-	log      *zap.Logger
-	told     exchange.Counts
-	toldAt   [exchange.Troubles]time.Time
+	// longestGrant tells the slot, of which a node on another host gets a little less.
+	longestGrant *atomic.Int64
+	log          *zap.Logger
+	told         exchange.Counts
+	toldAt       [exchange.Troubles]time.Time
 }
 
 func (a *adviser) consider(now time.Time, troubles *[exchange.Troubles]atomic.Int64) {
@@ -33,13 +35,15 @@ func (a *adviser) consider(now time.Time, troubles *[exchange.Troubles]atomic.In
 
 func (a *adviser) advice(trouble exchange.Trouble) string {
 	const gainStep = 10
-	s := a.settings
+	s, grant := a.settings, time.Duration(a.longestGrant.Load())
 	profile := modem.ProfileOf(s.Args)
 	profile.Timed = s.Timed
 	slower := fmt.Sprintf("if it goes on, lower the sample rate to %v, or free a core and a USB 3 port for the SDR", s.SampleRate/2)
 	switch {
 	case trouble == exchange.Late && s.Timed:
-		return fmt.Sprintf("bursts came too late for their grants: if it goes on, lengthen the slot to %v or more", 2*profile.GoodSlot(s.SampleRate))
+		return fmt.Sprintf("bursts came too late for their grants: if it goes on, lengthen the slot to %v or more", 2*max(profile.GoodSlot(s.SampleRate), grant.Round(time.Millisecond)))
+	case trouble == exchange.Late && modem.SlotFor(2*s.Guard) <= grant:
+		return fmt.Sprintf("bursts came too late for their grants: if it goes on, widen the guard to %v", 2*s.Guard)
 	case trouble == exchange.Late:
 		return fmt.Sprintf("bursts came too late for their grants: if it goes on, widen the guard to %v, in a slot of %v", 2*s.Guard, modem.SlotFor(2*s.Guard))
 	case trouble == exchange.Unsure:

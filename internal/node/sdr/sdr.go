@@ -27,6 +27,8 @@ type client struct {
 	up       atomic.Bool
 	restarts atomic.Int64
 	troubles [exchange.Troubles]atomic.Int64
+	// longestGrant is a time.Duration, and only Send changes it.
+	longestGrant atomic.Int64
 	// through is the latest time given to Listened. One goroutine at a time uses it.
 	through time.Duration
 
@@ -78,6 +80,7 @@ func (c *client) Room(rate int, length time.Duration) (frames, bytes int) {
 }
 
 func (c *client) Send(grant device.Grant, frames [][]byte) {
+	c.longestGrant.Store(max(c.longestGrant.Load(), int64(grant.End-grant.Start)))
 	if !c.enqueue(grant, frames) {
 		c.listener.Sent(grant.Slot, 0)
 	}

@@ -28,7 +28,7 @@ var errHung = errors.New("it stopped answering")
 // supervise keeps a modem running until the context ends.
 func (c *client) supervise(ctx context.Context, running *child) {
 	defer close(c.stopped)
-	advice := adviser{settings: &c.settings, log: c.log}
+	advice := adviser{settings: &c.settings, longestGrant: &c.longestGrant, log: c.log}
 	for pause := firstPause; ; {
 		began := time.Now()
 		err := c.attend(ctx, running, &advice)
