@@ -9,8 +9,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-
-	"hilctl/internal/modem"
 )
 
 // Kind is the SDRs of one SoapySDR driver.
@@ -68,8 +66,6 @@ func (k Kind) Plugged(machine fs.FS) (nodes []string) {
 // Cure says what to do about a device that cannot be opened. Installed says that its module is.
 func (k Kind) Cure(machine fs.FS, installed bool) string {
 	switch {
-	case k.Driver == modem.AirDriver:
-		return "start the virtual air with hilctl emulate --transport soapy, and use the arguments that it gives"
 	case !installed && k.module != "":
 		return "its SoapySDR module is missing: sudo apt install " + k.module
 	case !installed && k.Driver == "plutosdr":

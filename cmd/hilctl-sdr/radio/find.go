@@ -53,7 +53,10 @@ func openDevice(args string) (soapy.Device, error) {
 		}
 		failure = err.Error()
 	}
-	installed := driver == modem.AirDriver || slices.Contains(soapy.Drivers(), driver)
+	if driver == modem.AirDriver { // its errors have their own cures
+		return soapy.Device{}, exchange.Unavailable("the SDR %s cannot be opened: %s", args, failure)
+	}
+	installed := slices.Contains(soapy.Drivers(), driver)
 	return soapy.Device{}, exchange.Unavailable("the SDR %s cannot be opened (%s): %s", args, failure, kind.Cure(os.DirFS("/"), installed))
 }
 

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -234,5 +235,18 @@ func TestABurstAllocatesNothingFromGrantToHeard(t *testing.T) {
 	})
 	if n > 0 || frames == 0 {
 		t.Errorf("%v allocations, and %d frames", n, frames)
+	}
+}
+
+func TestAVirtualSDRThatCannotBeOpenedHasOneCure(t *testing.T) {
+	r := newRig(t, "uhd")
+	for args, cure := range map[string]string{
+		r.air.Args(0): "stop the other modem",
+		"driver=hilctl_air,node=a,air=" + t.TempDir() + "/gone": "start hilctl emulate --transport soapy, and use the testbed that it writes",
+	} {
+		// SoapySDR would share the open device if the arguments were the same.
+		if _, err := openDevice(args + ",second=1"); err == nil || !strings.HasSuffix(err.Error(), cure) {
+			t.Errorf("%s: %v", args, err)
+		}
 	}
 }
