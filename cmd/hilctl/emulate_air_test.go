@@ -75,7 +75,7 @@ func TestEmulateRefusesWhatItsTransportCannotDo(t *testing.T) {
 		"t.yaml --books b.csv": "--books is for a virtual air",
 		"n.yaml --transport soapy --random-faults 1": "--random-faults is for radios",
 		"n.yaml --transport soapy --books mine.csv":  "--force",
-		"n.yaml --transport soapy --like hackrf":     "needs a slot of",
+		"n.yaml --transport soapy --like hackrf":     "set slot: 5s",
 	} {
 		l.start(strings.Fields("emulate --write live.yaml "+args)...).ends(2, want)
 	}

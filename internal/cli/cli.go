@@ -67,6 +67,16 @@ func Execute(set policies.Set) int {
 	return statusOf(err)
 }
 
+// endOnHangup has a command clean up when its terminal closes, unless it is under nohup.
+func endOnHangup(cmd *cobra.Command) (stop func()) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return func() {}
+	}
+	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+	cmd.SetContext(ctx)
+	return stop
+}
+
 // statusOf tells what may pass by itself from what the user must mend, since a service is started again only after the first.
 func statusOf(err error) int {
 	if exit, ok := errors.AsType[exitError](err); ok {

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/internal/emulate"
+	"hilctl/internal/emulate/air"
 	"hilctl/internal/listen"
 	"hilctl/internal/outfile"
 	"hilctl/internal/testbed"
@@ -55,6 +56,10 @@ links' sim channels. The air keeps its own books, and sums them up at the end.`,
 		if err := claims.Claim(live, liveKind); err != nil {
 			return err
 		}
+		if err := air.CheckUnused(airName(live)); err != nil {
+			return err
+		}
+		defer endOnHangup(cmd)()
 		if err := removeStale(live); err != nil {
 			return err
 		}

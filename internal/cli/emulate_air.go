@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
@@ -40,11 +41,22 @@ func checkTransportFlags(cmd *cobra.Command, transport string) error {
 	return nil
 }
 
+// airName is the same however the path of LIVE is spelled.
+func airName(live string) string {
+	if whole, err := filepath.Abs(live); err == nil {
+		live = whole
+	}
+	if folder, err := filepath.EvalSymlinks(filepath.Dir(live)); err == nil {
+		return filepath.Join(folder, filepath.Base(live))
+	}
+	return live
+}
+
 func (f *airFlags) serve(cmd *cobra.Command, t *testbed.Testbed, claims *outfile.Claims, live string, seed uint64) error {
 	if err := claims.Claim(f.books, outfile.StartsWith(burstHeader)); err != nil {
 		return err
 	}
-	o, rows := emulate.AirOptions{Seed: seed, Like: f.like}, newBurstLog(t)
+	o, rows := emulate.AirOptions{Name: airName(live), Seed: seed, Like: f.like}, newBurstLog(t)
 	if f.books != "" {
 		o.OnBurst = rows.queue.Put
 	}

@@ -40,6 +40,7 @@ Off loopback it needs a key_file, which both hosts share.`,
 		} else if number < 0 {
 			return fmt.Errorf("no node of %s is named %q: %s", t.Path, args[1], spelling.Cure(args[1], t.NodeNames()))
 		}
+		defer endOnHangup(cmd)()
 		log, limiter := repeats.Limit(newConsole(cmd).warnOf(t))
 		defer func() { _ = limiter.Close() }() // it only logs what it held back
 		go func() {

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
+	"strings"
 
 	"hilctl/control"
 	"hilctl/internal/emulate/air"
@@ -19,7 +21,8 @@ type AirOptions struct {
 	Seed uint64
 	// Like is one of air.Kinds. If it is "", each node is like the device that it names, or else the first of them.
 	Like string
-	// OnBurst is as in air.Config.
+	// Name and OnBurst are as in air.Config.
+	Name    string
 	OnBurst func(air.Burst)
 }
 
@@ -50,14 +53,14 @@ func StartAir(t *testbed.Testbed, o AirOptions) (*AirServer, error) {
 		return fmt.Sprintf("driver=%s,node=%d,like=%s", modem.AirDriver, node, likes[node])
 	})
 	if err != nil {
-		return nil, err
+		return nil, cmp.Or(checkSlot(t, likes), err)
 	}
 	played, err := newChannels(t, o.Seed)
 	if err != nil {
 		return nil, err
 	}
 	config := air.Config{
-		Slot: t.Problem.Slot, Seed: o.Seed, SampleRate: t.Air.Bandwidth, Frequency: t.Air.Frequency,
+		Name: o.Name, Slot: t.Problem.Slot, Seed: o.Seed, SampleRate: t.Air.Bandwidth, Frequency: t.Air.Frequency,
 		Paths: played.paths(draft), OnStart: played.rewind, OnBurst: o.OnBurst,
 	}
 	for i, n := range draft.Nodes {
@@ -83,6 +86,23 @@ func likeOf(n *testbed.Node) string {
 	return kinds[0]
 }
 
+// checkSlot names the one slot that suits all of the kinds, if the testbed's is too short for any.
+func checkSlot(t *testbed.Testbed, likes []string) error {
+	good, unsuited := t.Problem.Slot, []string(nil)
+	for _, like := range slices.Compact(slices.Sorted(slices.Values(likes))) {
+		if profile := modem.ProfileOf("driver=" + like); t.Problem.Slot < profile.ShortestSlot(t.Air.Bandwidth) {
+			good, unsuited = max(good, profile.GoodSlot(t.Air.Bandwidth)), append(unsuited, like)
+		}
+	}
+	if unsuited == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: its slot is too short for an SDR like %s at %v: set slot: %v", t.Path, strings.Join(unsuited, " or "), t.Air.Bandwidth, good)
+}
+
+// draftLine is a place in a file that the user never sees. The key that follows it is also in theirs.
+var draftLine = regexp.MustCompile(`(?m)^LIVE(:\d+)*: `)
+
 // withAir returns the testbed with each node's device, and refuses what hilctl run would.
 func withAir(t *testbed.Testbed, args func(node int) string) ([]byte, *testbed.Testbed, error) {
 	devices := make([]string, len(t.Nodes))
@@ -96,7 +116,7 @@ func withAir(t *testbed.Testbed, args func(node int) string) ([]byte, *testbed.T
 	t.Warnings = slices.Compact(t.Warnings)
 	live, err := testbed.Parse("LIVE", text)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s would not run on the virtual air:\n%w", t.Path, err)
+		return nil, nil, fmt.Errorf("%s would not run on the virtual air:\n%s", t.Path, draftLine.ReplaceAllString(err.Error(), ""))
 	}
 	return text, live, nil
 }

@@ -69,12 +69,26 @@ func TestAirIsLikeEachNodesDevice(t *testing.T) {
 func TestAirRefuses(t *testing.T) {
 	noDevices := strings.NewReplacer(`, device: "soapy://driver=plutosdr"`, "", `, device: "soapy://driver=other"`, "").Replace(fourNodes)
 	for want, text := range map[string]string{
-		"has no nodes":    testkit.Testbed,
-		"no frequency":    strings.Replace(noDevices, "air: {frequency: 915MHz}\n", "", 1),
-		"has faults":      noDevices + "faults: [{link: ab, kind: reboot, at: 1s}]\n",
-		"needs a slot of": noDevices,
+		"has no nodes": testkit.Testbed,
+		"no frequency": strings.Replace(noDevices, "air: {frequency: 915MHz}\n", "", 1),
+		"has faults":   noDevices + "faults: [{link: ab, kind: reboot, at: 1s}]\n",
+		"set slot: 5s": noDevices,
 	} {
 		_, err := StartAir(parsed(text), AirOptions{Like: "hackrf"})
 		testkit.Mentions(t, err, want)
+	}
+}
+
+func TestAirSpeaksOnlyOfTheUsersFile(t *testing.T) {
+	text := strings.NewReplacer(`, device: "soapy://driver=plutosdr"`, "", `, device: "soapy://driver=other"`, "").Replace(fourNodes)
+	withSlot := func(slot string) *testbed.Testbed { return parsed(strings.Replace(text, "100ms", slot, 1)) }
+	_, err := StartAir(withSlot("10ms"), AirOptions{Like: "plutosdr"})
+	if want := "t.yaml: its slot is too short for an SDR like plutosdr at 1MHz: set slot: 50ms"; err == nil || err.Error() != want {
+		t.Errorf("got %v, want %s", err, want)
+	}
+	testkit.OK(t, testkit.Must(StartAir(withSlot("50ms"), AirOptions{Like: "plutosdr"})).Close())
+	_, err = StartAir(withSlot("5s"), AirOptions{Like: "hackrf"})
+	if testkit.Mentions(t, err, "t.yaml", "nodes"); strings.Contains(err.Error(), "LIVE") {
+		t.Error(err)
 	}
 }

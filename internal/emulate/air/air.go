@@ -18,6 +18,8 @@ import (
 
 // Config describes the nodes, and what lies between them.
 type Config struct {
+	// Name, if set, gives the air the address that this user's last air of that name had, so that its modems find it again.
+	Name string
 	// Slot is how long each SNR of a path lasts.
 	Slot time.Duration
 	Seed uint64
@@ -70,7 +72,7 @@ func Start(c Config) (*Air, error) {
 	if err := c.validate(); err != nil {
 		return nil, err
 	}
-	s, err := listen()
+	s, err := listen(c.Name)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve the virtual air: %w", err)
 	}

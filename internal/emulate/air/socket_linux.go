@@ -3,17 +3,12 @@ package air
 import (
 	"errors"
 	"io"
-	"os"
-	"path/filepath"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
-	// longestTemp leaves room for the folder and the socket within the 107 bytes of a socket's path.
-	longestTemp = 70
 	// socketBytes, which the kernel doubles, is the part of a device's receive buffer that lies in the socket.
 	socketBytes = 64 << 10
 	socketFlags = unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
@@ -22,24 +17,21 @@ const (
 // socket is where modules connect. It bypasses Go's poller, since one goroutine
 // must know that it has read every connection dry before it lets time pass.
 type socket struct {
-	path  string
-	ready [1]unix.PollFd
+	folder folder
+	path   string
+	ready  [1]unix.PollFd
 }
 
-func listen() (*socket, error) {
-	temp := os.TempDir()
-	if len(temp) > longestTemp || !filepath.IsAbs(temp) || strings.ContainsAny(temp, ",=") {
-		temp = "/tmp"
-	}
-	folder, err := os.MkdirTemp(temp, "hilctl-air-")
+func listen(name string) (*socket, error) {
+	folder, err := claimFolder(name)
 	if err != nil {
 		return nil, err
 	}
 	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_SEQPACKET|socketFlags, 0)
 	if err != nil {
-		return nil, errors.Join(err, os.Remove(folder))
+		return nil, errors.Join(err, folder.remove())
 	}
-	s := &socket{path: filepath.Join(folder, "air"), ready: [1]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}}
+	s := &socket{folder: folder, path: folder.socket(), ready: [1]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}}
 	if err = unix.Bind(fd, &unix.SockaddrUnix{Name: s.path}); err == nil {
 		err = unix.Listen(fd, maxCallers)
 	}
@@ -64,7 +56,7 @@ func (s *socket) accept() port {
 }
 
 func (s *socket) close() error {
-	return errors.Join(unix.Close(int(s.ready[0].Fd)), os.RemoveAll(filepath.Dir(s.path)))
+	return errors.Join(unix.Close(int(s.ready[0].Fd)), s.folder.remove())
 }
 
 type connection int

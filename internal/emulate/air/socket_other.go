@@ -9,7 +9,10 @@ import (
 
 type socket struct{ path string }
 
-func listen() (*socket, error) {
+// CheckUnused finds no air, since only Linux has one.
+func CheckUnused(string) error { return nil }
+
+func listen(string) (*socket, error) {
 	return nil, errors.New("it needs Linux: on this system use hilctl sim")
 }
 func (*socket) accept() port { return nil }
