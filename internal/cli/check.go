@@ -48,7 +48,7 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 			return err
 		}
 		var found *optimum.Result
-		notes := append(doubts, t.Warnings...)
+		notes := append(doubts, slices.Concat(t.Warnings, hostsWithoutDevices(t))...)
 		if t.Simulated() {
 			if found, err = judgePromises(cmd.Context(), t, flags); err != nil {
 				return err
@@ -62,6 +62,17 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 		return cmp.Or(printResult(cmd, res), notKept(result.Unkept(res.Shortfalls)))
 	}
 	return cmd
+}
+
+// hostsWithoutDevices are only noted, since they are right in a file for hilctl emulate.
+func hostsWithoutDevices(t *testbed.Testbed) (notes []string) {
+	for _, n := range t.Nodes {
+		if n.Host != "" && n.Modem == nil {
+			notes = append(notes, fmt.Sprintf("Node %q has a host and no device, which hilctl run and hilctl node refuse. "+
+				"Remove its host, or give the nodes devices, as hilctl emulate --transport soapy does.", n.Name))
+		}
+	}
+	return notes
 }
 
 // checkWires opens no port, so it takes each wire at the speed in its address. Where that may mean nothing, it only doubts.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,9 +24,21 @@ type local struct {
 	config  *testbed.Node
 	slot    time.Duration
 	tun     *tun.Interface // nil if it carries no packets
-	device  device.Device
+	device  served
 	stop    func()
 	running sync.WaitGroup
+}
+
+// served is a device that counts as down once its node's interface is gone, so that its links get no grants.
+type served struct {
+	device.Device
+	interfaceGone atomic.Bool
+}
+
+func (s *served) Health() device.Health {
+	health := s.Device.Health()
+	health.Up = health.Up && !s.interfaceGone.Load()
+	return health
 }
 
 // newLocal makes the interface, which fails sooner than a device does.
@@ -50,13 +63,13 @@ func newLocal(t *testbed.Testbed, number int, o *Options) (*local, error) {
 // start opens the device, or with none a place on air, and sets the packets moving.
 func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap.Logger) error {
 	if l.config.Modem == nil {
-		l.device = air.Open(number, l.Station)
+		l.device.Device = air.Open(number, l.Station)
 	} else if opened, err := sdr.Open(ctx, *l.config.Modem, l.Station, log.With(zap.String("node", l.config.Name))); err != nil {
 		return fmt.Errorf("node %q: %w", l.config.Name, err)
 	} else {
-		l.device = opened
+		l.device.Device = opened
 	}
-	l.Attach(l.device)
+	l.Attach(&l.device)
 	// It runs until it is closed, since a run that is interrupted still collects its last receipts.
 	ctx, l.stop = context.WithCancel(context.WithoutCancel(ctx))
 	l.running.Go(func() { l.Transmit(ctx) })
@@ -65,6 +78,20 @@ func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap
 		l.running.Go(func() { l.keepHouse(ctx) })
 	}
 	return nil
+}
+
+// warnIfHidden warns once for all of the nodes, of which any may be nil.
+func warnIfHidden(log *zap.Logger, locals ...*local) {
+	for _, l := range locals {
+		if l == nil || l.tun == nil {
+			continue
+		}
+		if path := l.tun.Hidden(); path != "" {
+			log.Warn(fmt.Sprintf("hilctl has mounts of its own, as under `ip netns exec HOST`, so in other shells `ip netns exec %s` will fail: "+
+				"use `sudo nsenter --net=%s COMMAND` there, or start hilctl with `sudo nsenter --net=/run/netns/HOST hilctl ...`", l.config.Namespace, path))
+			return
+		}
+	}
 }
 
 func (l *local) readPackets(ctx context.Context, log *zap.Logger) {
@@ -77,6 +104,7 @@ func (l *local) readPackets(ctx context.Context, log *zap.Logger) {
 			continue
 		}
 		if ctx.Err() == nil {
+			l.device.interfaceGone.Store(true)
 			log.Warn("a node's interface is gone, so it carries no more packets: start again to get it back", zap.String("node", l.config.Name), zap.Error(err))
 		}
 		return
@@ -106,7 +134,7 @@ func (l *local) Close() (err error) {
 		err = l.tun.Close()
 	}
 	l.running.Wait()
-	if l.device != nil {
+	if l.device.Device != nil {
 		err = errors.Join(err, l.device.Close())
 	}
 	return err

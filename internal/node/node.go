@@ -87,6 +87,7 @@ func (n *Network) start(ctx context.Context, t *testbed.Testbed, o *Options) err
 			return err
 		}
 	}
+	warnIfHidden(o.Log, n.locals...)
 	n.Hub = hub.New(hub.Config{Testbed: t, Peers: peers, Now: device.Now, Clock: o.Clock, Filler: o.Filler, OnChange: o.OnChange})
 	n.Radios = control.Join(air, n.Hub)
 	return n.greet(ctx, t, o)
@@ -97,6 +98,7 @@ func (n *Network) reach(t *testbed.Testbed, number int, o *Options) (peer hub.Pe
 		if err := checkRemote(&t.Nodes[number]); err != nil {
 			return nil, err
 		}
+		warnOfKey(o.Log, &t.Nodes[number])
 		n.clients[number], err = remote.Dial(t, number, device.Now)
 		return n.clients[number], err
 	}
@@ -111,6 +113,12 @@ func checkRemote(n *testbed.Node) error {
 		return fmt.Errorf("node %q has a host and no device, but the simulated PHY lives inside hilctl run: remove its host, or give the nodes devices, as hilctl emulate --transport soapy does", n.Name)
 	}
 	return nil
+}
+
+func warnOfKey(log *zap.Logger, n *testbed.Node) {
+	if remote.KeyIsExposed(n) {
+		log.Warn(fmt.Sprintf("other users can read or change the key of node %q, and so make it transmit: chmod 600 %s", n.Name, n.KeyFile))
+	}
 }
 
 func (n *Network) greet(ctx context.Context, t *testbed.Testbed, o *Options) error {

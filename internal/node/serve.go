@@ -25,6 +25,7 @@ func Serve(ctx context.Context, t *testbed.Testbed, number int, log *zap.Logger,
 	if err != nil {
 		return err
 	}
+	warnOfKey(log, config)
 	conn, err := remote.Listen(config)
 	if err != nil {
 		return err
@@ -38,6 +39,7 @@ func Serve(ctx context.Context, t *testbed.Testbed, number int, log *zap.Logger,
 	if err := l.start(ctx, number, nil, log); err != nil {
 		return err
 	}
+	warnIfHidden(log, l)
 	ready()
 	return remote.NewServer(t, number, key, l.Station, device.Now, log).Serve(ctx, conn)
 }

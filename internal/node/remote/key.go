@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
 
 	"hilctl/internal/listen"
 	"hilctl/internal/testbed"
@@ -39,6 +40,14 @@ func ReadKey(n *testbed.Node) ([]byte, error) {
 		return nil, fmt.Errorf("%s is no key, which has %d to %d bytes: %s", n.KeyFile, leastKeyBytes, mostKeyBytes, keyCure)
 	}
 	return key, nil
+}
+
+// KeyIsExposed reports whether every user may read or change a node's key. Its group is left
+// to its owner, who may share it with a service that way. On Windows the mode tells nothing.
+func KeyIsExposed(n *testbed.Node) bool {
+	const othersReadOrWrite = 0o006
+	info, err := os.Stat(n.KeyFile)
+	return err == nil && runtime.GOOS != "windows" && info.Mode()&othersReadOrWrite != 0
 }
 
 func readUpTo(path string, most int64) ([]byte, error) {

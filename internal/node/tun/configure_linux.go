@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -24,6 +25,8 @@ func configure(kernel *netlink.Handle, link netlink.Link, config Config) error {
 	if err := silence(kernel, link, config.mtu()); err != nil {
 		return err
 	}
+	// Like IPv4's, its IPv6 addresses should outlast `ip link set down`. A container may forbid this, and lose only that.
+	_ = os.WriteFile("/proc/sys/net/ipv6/conf/"+config.Name+"/keep_addr_on_down", []byte("1"), 0)
 	// Packets should wait in the node's own queue, where they are counted.
 	root := netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}
 	if err := kernel.QdiscReplace(&netlink.GenericQdisc{QdiscAttrs: root, QdiscType: "noqueue"}); err != nil && !errors.Is(err, unix.EOPNOTSUPP) {

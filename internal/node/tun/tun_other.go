@@ -19,4 +19,5 @@ func (*Interface) Read([]byte) (int, error) { return 0, errNeedsLinux }
 func (*Interface) Write([]byte) error       { return errNeedsLinux }
 func (*Interface) KernelDrops() int64       { return 0 }
 func (*Interface) Do(func() error) error    { return errNeedsLinux }
+func (*Interface) Hidden() string           { return "" }
 func (*Interface) Close() error             { return nil }
