@@ -44,7 +44,7 @@ type Options struct {
 
 // Network is all the nodes of a run.
 type Network struct {
-	// Radios serves their links. It should be polled after all others.
+	// Radios serves their links.
 	Radios control.Radios
 	Hub    *hub.Hub
 	// Each node has an entry in one of these, and nil in the other.

@@ -17,7 +17,7 @@ import (
 var nodeNews = [...]string{
 	hub.InService:  "is in service",
 	hub.Away:       "does not answer in time, so its links are silent: " + node.AwayCure,
-	hub.DeviceDown: "has lost its device, so its links are silent until that is back",
+	hub.DeviceDown: "has lost its device or its interface, so its links are silent",
 }
 
 // startNodes returns the radios of the links between nodes, or nil if there are none.

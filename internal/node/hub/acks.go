@@ -6,14 +6,10 @@ import "hilctl/control"
 // data, so a stream keeps about 12 slots of 13. Longer would gain little, and lengthen its round trip.
 const ackSlots = 12
 
-// holdAcks lets a queue of nothing but acknowledgements wait for a while, as long as another link
-// has a use for the air. A fair policy cannot tell them from data, and would give them every third slot.
+// holdAcks lets a queue of nothing but acknowledgements wait for a while, as long as the link
+// back has data. A fair policy cannot tell them from data, and would give them every third slot.
 // Any other packet, such as a ping, ends the wait and takes them along.
 func (h *Hub) holdAcks(slot int64, reports []control.Report) {
-	busy := false
-	for i := range reports {
-		busy = busy || reports[i].Present && reports[i].BacklogBits > 0 && (h.links[i] == nil || !h.links[i].onlyAcks())
-	}
 	for i, l := range h.links {
 		if l == nil {
 			continue
@@ -22,7 +18,9 @@ func (h *Hub) holdAcks(slot int64, reports []control.Report) {
 		if !onlyAcks {
 			l.acksSince = slot + 1
 		}
-		reports[i].CanWait = onlyAcks && busy && slot-l.acksSince < ackSlots-1 && h.mayWait(i)
+		// A stream whose queue has run dry is waiting for them.
+		fed := l.back >= 0 && reports[l.back].Present && reports[l.back].BacklogBits > 0 && !h.links[l.back].onlyAcks()
+		reports[i].CanWait = onlyAcks && fed && slot-l.acksSince < ackSlots-1 && h.mayWait(i)
 	}
 }
 

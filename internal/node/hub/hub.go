@@ -3,6 +3,7 @@
 package hub
 
 import (
+	"slices"
 	"time"
 
 	"hilctl/control"
@@ -81,6 +82,7 @@ func New(c Config) *Hub {
 	for i, ends := range t.Ends {
 		if ends != nil {
 			h.links[i] = newLink(t.Problem, *ends, queues[ends.From])
+			h.links[i].back = slices.IndexFunc(t.Ends, func(e *testbed.Ends) bool { return e != nil && e.From == ends.To && e.To == ends.From })
 			queues[ends.From]++
 		}
 	}
@@ -94,7 +96,7 @@ func (h *Hub) Follow(p *control.Problem) { h.problem = p }
 // A device needs its burst some milliseconds ahead, so the loop's own deadline is too late.
 const answerShare = 0.35
 
-// Poll implements control.Radios. It should come after other radios' polls, whose backlogs it reads.
+// Poll implements control.Radios.
 func (h *Hub) Poll(slot int64, deadline time.Duration, reports []control.Report) {
 	// A thread that is put aside between the two readings finds the origin too early, and would make every grant late.
 	h.origin = max(h.origin, h.Now()-h.Clock.Now())

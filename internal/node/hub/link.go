@@ -21,6 +21,8 @@ const (
 // link matches each grant with what its two ends say of it.
 type link struct {
 	testbed.Ends
+	// back is the link the other way, or -1.
+	back int
 	// place is that of its queue in the sender's reports, and queue the latest.
 	place int
 	queue station.Queue
