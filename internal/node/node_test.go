@@ -284,11 +284,11 @@ func TestAStreamThatHasEndedIsOwedNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newLab(t, pair("min_rate: 1.17Mbps, sim: {snr: 28dB}", "sim: {snr: 28dB}"), false)
 		l.every(slot, func() {
-			if l.Now()%(3*time.Second) < 2*time.Second {
+			if l.Now()%(5*time.Second) < 2500*time.Millisecond {
 				l.send(0, 1, 1500, tcp, 1, false)
 			}
 		})
-		if summary, _ := l.run(830); summary.Promises[0].State != control.Met {
+		if summary, _ := l.run(1330); summary.Promises[0].State != control.Met {
 			t.Errorf("%+v", summary.Promises[0])
 		}
 	})

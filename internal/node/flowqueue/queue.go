@@ -33,6 +33,7 @@ type Packet struct {
 // entry is a waiting packet. Entry 0 is none, and closes the ring of all entries by age.
 type entry struct {
 	Packet
+	tcpData      bool
 	chain        Chunk
 	flow         int32
 	next         int32 // in its flow, or among the unused
@@ -109,12 +110,14 @@ func (q *Queue) Push(packet []byte, now time.Duration) {
 		return
 	}
 	hash, pureAck := classify(packet, q.config.Salt)
-	if !pureAck {
-		q.stream.offered(packet, hash, now, q.config.Interval)
+	_, protocol, _ := dissect(packet)
+	tcpData := protocol == tcp && !pureAck
+	if tcpData {
+		q.stream.offered(len(packet), hash, now, q.config.Interval)
 	}
 	chain := q.store.Reserve(len(packet))
 	q.store.Write(chain, 0, packet)
-	q.join(entry{Packet: Packet{len(packet), now, pureAck}, chain: chain, flow: int32(hash % flowCount)})
+	q.join(entry{Packet: Packet{len(packet), now, pureAck}, tcpData: tcpData, chain: chain, flow: int32(hash % flowCount)})
 	for q.bytes > q.config.Bytes || q.packets > q.config.Packets {
 		q.dropHead(q.fattest(), &q.drops.Full)
 	}
@@ -155,9 +158,16 @@ func (q *Queue) floods(f *flow, now time.Duration) bool {
 	return f.dropping && q.headIsLate(f, now) && now-q.entries[f.head].Offered > floodIntervals*q.config.Interval
 }
 
+// leastWindow is the packets that a TCP flow may always queue. On a slow link that shares the air, its
+// acknowledgements come so seldom that with fewer it runs dry, and loses about a fifth of its rate.
+const leastWindow = 8
+
 func (q *Queue) headIsLate(f *flow, now time.Duration) bool {
-	head := &q.entries[f.head]
-	return now-head.Offered >= q.config.Target && f.bytes-head.Length > q.lastBurst+q.config.MTU
+	head, spared := &q.entries[f.head], q.config.MTU
+	if head.tcpData {
+		spared *= leastWindow
+	}
+	return now-head.Offered >= q.config.Target && f.bytes-head.Length > q.lastBurst+spared
 }
 
 // nextFlow runs the deficit round robin until a flow has both a packet and credit.

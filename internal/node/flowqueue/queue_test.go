@@ -211,11 +211,25 @@ func TestOnlyALongRunOfFullSegmentsIsAStream(t *testing.T) {
 	}
 	q.Push(segment(1, 1500), now)
 	q.Push(segment(2, 100), now)
-	equal(t, "beside another flow's short segment", q.Streaming(now+500*ms), true)
-	equal(t, "after a pause", q.Streaming(now+501*ms), false)
+	equal(t, "beside another flow's short segment", q.Streaming(now+2000*ms), true)
+	equal(t, "after a pause", q.Streaming(now+2001*ms), false)
 	q.Push(segment(1, 100), now)
 	q.Push(datagram(1, 0, 1500), now)
 	equal(t, "after its own short segment", q.Streaming(now), false)
-	q.Push(segment(1, 1500), now+501*ms)
-	equal(t, "starting again", q.Streaming(now+501*ms), false)
+	q.Push(segment(1, 1500), now+2001*ms)
+	equal(t, "starting again", q.Streaming(now+2001*ms), false)
+}
+
+func TestTCPMayAlwaysQueueASmallWindow(t *testing.T) {
+	for packets, dropped := range map[int]bool{leastWindow + 1: false, leastWindow + 2: true} {
+		q, segment := New(config), datagram(1, 0, config.MTU)
+		segment[9] = tcp
+		for now := time.Duration(0); now < 5*time.Second; now += 100 * ms {
+			for q.packets < packets {
+				q.Push(segment, now)
+			}
+			pop(q, now)
+		}
+		equal(t, "dropped", q.Drops().CoDel > 0, dropped)
+	}
 }

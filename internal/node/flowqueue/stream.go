@@ -6,7 +6,7 @@ const (
 	// fullSegment is the shortest packet that TCP sends when it has more. A shorter one ends what its program wrote.
 	fullSegment = 1280
 	// A stream is young for streamIntervals, while its own start holds it back, and over after a pause of pauseIntervals.
-	streamIntervals, pauseIntervals = 4, 2
+	streamIntervals, pauseIntervals = 4, 8
 )
 
 // stream watches for a bulk TCP transfer.
@@ -17,11 +17,8 @@ type stream struct {
 	open, seen bool
 }
 
-func (s *stream) offered(packet []byte, flow uint64, now, interval time.Duration) {
-	if _, protocol, _ := dissect(packet); protocol != tcp {
-		return
-	}
-	if len(packet) < fullSegment {
+func (s *stream) offered(length int, flow uint64, now, interval time.Duration) {
+	if length < fullSegment {
 		s.open = s.open && flow != s.flow
 		return
 	}
