@@ -293,3 +293,14 @@ func TestAStreamThatHasEndedIsOwedNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestTheWaitForAPollCountsTowardsADelay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLab(t, pair("max_delay: 20ms, sim: {snr: 28dB}", "sim: {snr: 28dB}"), false)
+		l.every(107*time.Millisecond, func() { l.send(0, 1, 250, udp, 1, false) })
+		summary, _ := l.run(300)
+		if delays, _ := l.delays(1); delays[len(delays)/2] <= 2*slot || summary.ServicePromises[0].State != control.Missed {
+			t.Errorf("%+v, with the delays %v", summary.ServicePromises[0], delays)
+		}
+	})
+}

@@ -245,3 +245,22 @@ func TestRenoKeepsTheLinkFull(t *testing.T) {
 		}
 	}
 }
+
+func TestAPacketIsAsLateAsTheLostOneThatHoldsItBack(t *testing.T) {
+	const slot, size = 10 * time.Millisecond, 100
+	s, packet := NewSender(Config{Slot: slot, MTU: 1500, BurstBytes: 3000}), make([]byte, size)
+	packet[0], packet[3] = 4<<4|5, size
+	s.Limit(4 * slot)
+	send := func(at int64) { s.Fill(at, [][]byte{make([]byte, 3000)}, time.Duration(at)*slot) }
+	for at := range int64(2) {
+		s.Offer(packet, time.Duration(at)*slot)
+		send(at)
+	}
+	s.Settle(0, 0, true, 2*slot)
+	s.Settle(1, 1, true, 3*slot)
+	send(4)
+	s.Settle(4, 1, true, 6*slot)
+	if c := s.Counts(); c.LateBytes != 2*size || c.MeanDelay != (6*slot+5*slot)/2 {
+		t.Errorf("%+v", c)
+	}
+}
