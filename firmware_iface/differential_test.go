@@ -105,6 +105,7 @@ func randomChoices(seed uint8) []byte {
 }
 
 func TestRadiosAgreeOnRandomTalk(t *testing.T) {
+	testkit.Long(t)
 	for _, language := range []string{"C", "Python"} {
 		t.Run(language, func(t *testing.T) {
 			ours, theirs := testkit.GoRadio(t), testkit.Radios[language](t)

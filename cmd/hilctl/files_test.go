@@ -15,6 +15,7 @@ import (
 )
 
 func TestNoOutputLosesAFile(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	l.write("t.yaml", testkit.Testbed+"  - {name: d, sim: {trace: log.csv, column: snr}}\n")

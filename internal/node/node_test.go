@@ -227,13 +227,14 @@ func TestASlotOfNodesAllocatesNothing(t *testing.T) {
 }
 
 func TestADelayThatRetriesBreakIsNeverMet(t *testing.T) {
+	testkit.Long(t)
 	verdicts := map[control.State]int{}
-	for limit := 50 * time.Millisecond; limit <= 200*time.Millisecond; limit += testkit.Pick[time.Duration](150, 30, 10) * time.Millisecond {
+	for limit := 50 * time.Millisecond; limit <= 200*time.Millisecond; limit += testkit.Pick[time.Duration](30, 30, 10) * time.Millisecond {
 		synctest.Test(t, func(t *testing.T) {
 			l := newLab(t, pair("sim: {snr: 28dB}", fmt.Sprintf("max_delay: %v, sim: {snr: 16dB, fading: rayleigh, doppler: 5Hz}", limit)), false)
 			l.every(4*time.Millisecond, func() { l.send(0, 1, 1500, udp, 1, false) })
 			l.every(33*time.Millisecond, func() { l.send(1, 0, 200, udp, 1, false) })
-			summary, _ := l.run(testkit.Pick[int64](1000, 3000, 3000))
+			summary, _ := l.run(3000)
 			delays, _ := l.delays(0)
 			p99, state := delays[len(delays)*99/100-1], summary.ServicePromises[0].State
 			if verdicts[state]++; state == control.Met && p99 > limit || state != control.Met && p99 < limit-4*slot {

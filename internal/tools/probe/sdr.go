@@ -51,7 +51,7 @@ func (l Listing) sdrsText() string {
 		}
 	}
 	if l.SDRNote != "" {
-		out.WriteString(l.SDRNote + "\n")
+		out.WriteString(result.Paragraphs(l.SDRNote))
 	}
 	return out.String()
 }
