@@ -30,6 +30,11 @@ type Radios interface {
 // Report is what a radio says about one link.
 type Report struct {
 	Present bool
+	// Streaming says that the link's sender slows to the pace at which it is served, as TCP does.
+	// An empty queue is then no sign that it has had all that it wants, and excuses no floor.
+	Streaming bool
+	// CanWait asks for no grant in this slot, since the backlog is better sent with more.
+	CanWait bool
 	// SNR has a place for each channel: the SNR at the reference power, or phy.NoSignal.
 	SNR []phy.DB
 	// Age is how many slots ago the oldest of the SNRs was measured. A report that
@@ -43,11 +48,6 @@ type Report struct {
 	// LateBits is what the radio, timing its own packets, has found later than the link's MaxDelay since
 	// its last report. The backlog cannot show which bits were sent again, or held back to keep their order.
 	LateBits float64
-	// Streaming says that the link's sender slows to the pace at which it is served, as TCP does.
-	// An empty queue is then no sign that it has had all that it wants, and excuses no floor.
-	Streaming bool
-	// CanWait asks for no grant in this slot, since the backlog is better sent with more.
-	CanWait bool
 	Receipt
 }
 
