@@ -110,10 +110,10 @@ func (q *Queue) Push(packet []byte, now time.Duration) {
 		return
 	}
 	hash, pureAck := classify(packet, q.config.Salt)
-	_, protocol, _ := dissect(packet)
-	tcpData := protocol == tcp && !pureAck
+	_, protocol, segment := dissect(packet)
+	tcpData := protocol == tcp && len(segment) >= tcpHeader && 4*int(segment[12]>>4) < len(segment)
 	if tcpData {
-		q.stream.offered(len(packet), hash, now, q.config.Interval)
+		q.stream.offered(len(packet), segment[13]&psh != 0, hash, now, q.config.Interval)
 	}
 	chain := q.store.Reserve(len(packet))
 	q.store.Write(chain, 0, packet)

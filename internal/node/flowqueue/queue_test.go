@@ -198,26 +198,37 @@ func TestMalformedPacketsAreCounted(t *testing.T) {
 	equal(t, "drops", q.Drops(), Drops{Malformed: 2, Bytes: 1600})
 }
 
-func TestOnlyALongRunOfFullSegmentsIsAStream(t *testing.T) {
-	segment := func(flow byte, length int) []byte {
-		p := datagram(int(flow), 0, length)
-		p[9] = tcp
-		return p
+func TestAStreamIsKnownByItsFlagsWhateverItsSegmentsSize(t *testing.T) {
+	for _, full := range []int{576, 1500} {
+		q, now := New(config), time.Duration(0)
+		push := func(flow, length int, flags byte) {
+			p := datagram(flow, 0, length)
+			p[9], p[32], p[33] = tcp, 5<<4, ack|flags
+			q.Push(p, now)
+		}
+		for ; now < 3*time.Second; now += 100 * ms {
+			push(1, full, psh)
+			equal(t, "a program that writes one segment at a time", q.Streaming(now), false)
+		}
+		for ; now < 4*time.Second; now += 100 * ms {
+			push(1, full, 0)
+			equal(t, "a young stream", q.Streaming(now), false)
+		}
+		push(1, full, 0)
+		push(1, full, psh)
+		push(2, 100, psh)
+		equal(t, "after a batch, and another flow's write", q.Streaming(now+2000*ms), true)
+		equal(t, "after a pause", q.Streaming(now+2001*ms), false)
+		push(1, full, psh)
+		equal(t, "after two flags in a row", q.Streaming(now), false)
+		push(1, full, 0)
+		push(1, 100, psh)
+		q.Push(datagram(1, 0, full), now)
+		equal(t, "after a short segment, and UDP", q.Streaming(now), false)
+		now += 2001 * ms
+		push(1, full, 0)
+		equal(t, "starting again", q.Streaming(now), false)
 	}
-	q, now := New(config), time.Duration(0)
-	for ; now < time.Second; now += 100 * ms {
-		q.Push(segment(1, 1500), now)
-		equal(t, "a young stream", q.Streaming(now), false)
-	}
-	q.Push(segment(1, 1500), now)
-	q.Push(segment(2, 100), now)
-	equal(t, "beside another flow's short segment", q.Streaming(now+2000*ms), true)
-	equal(t, "after a pause", q.Streaming(now+2001*ms), false)
-	q.Push(segment(1, 100), now)
-	q.Push(datagram(1, 0, 1500), now)
-	equal(t, "after its own short segment", q.Streaming(now), false)
-	q.Push(segment(1, 1500), now+2001*ms)
-	equal(t, "starting again", q.Streaming(now+2001*ms), false)
 }
 
 func TestTCPMayAlwaysQueueASmallWindow(t *testing.T) {

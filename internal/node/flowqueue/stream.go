@@ -2,30 +2,32 @@ package flowqueue
 
 import "time"
 
-const (
-	// fullSegment is the shortest packet that TCP sends when it has more. A shorter one ends what its program wrote.
-	fullSegment = 1280
-	// A stream is young for streamIntervals, while its own start holds it back, and over after a pause of pauseIntervals.
-	streamIntervals, pauseIntervals = 4, 8
-)
+// A stream is young for streamIntervals, while its own start holds it back, and over after a pause of pauseIntervals.
+const streamIntervals, pauseIntervals = 4, 8
 
-// stream watches for a bulk TCP transfer.
+// stream watches for a bulk TCP transfer. A segment with no PSH flag has more behind it, so it is a full one, whatever
+// the flow's MSS. The flag marks the end of what a program wrote, but Linux also sets it on the last of each batch
+// of full segments. So the stream ends at one that is short, or at two in a row.
 type stream struct {
+	// These are of the segments with no flag.
 	began, latest time.Duration
 	flow          uint64
-	// open says that the flow's latest segment was a full one.
-	open, seen bool
+	length        int
+
+	seen, open, pushed bool
 }
 
-func (s *stream) offered(length int, flow uint64, now, interval time.Duration) {
-	if length < fullSegment {
-		s.open = s.open && flow != s.flow
+func (s *stream) offered(length int, push bool, flow uint64, now, interval time.Duration) {
+	if push {
+		if flow == s.flow {
+			s.open, s.pushed = s.open && !s.pushed && length >= s.length, true
+		}
 		return
 	}
 	if !s.seen || now-s.latest > pauseIntervals*interval {
 		s.began = now
 	}
-	s.latest, s.flow, s.open, s.seen = now, flow, true, true
+	*s = stream{began: s.began, latest: now, flow: flow, length: length, seen: true, open: true}
 }
 
 // Streaming reports whether a TCP sender has more than it has offered, and would offer that if it were served faster.

@@ -131,7 +131,7 @@ func (s *Server) meet(m *message, from netip.AddrPort) (answer []byte, admitted 
 	case m.kind == silence || m.kind == farewell:
 		return nil, false // these are sent more than once
 	case m.kind != poll:
-		return s.reject(from, "it is of an earlier run"), false
+		return s.reject(from, "it is of an earlier run, or from before this node started"), false
 	case m.fingerprint != s.fingerprint:
 		s.log.Warn("a controller has another testbed: copy its file to this host, and start hilctl node again")
 		return s.answer(otherTestbed, 0), false
