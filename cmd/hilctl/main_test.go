@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"sync"
 	"syscall"
 	"testing"
@@ -22,6 +23,8 @@ import (
 var binary string
 
 func TestMain(m *testing.M) {
+	// With the program linked in, a change to it keeps go test from reusing an earlier result.
+	runtime.KeepAlive(main)
 	testkit.MostlyAsleep()
 	folder := testkit.Must(os.MkdirTemp("", "hilctl-test-"))
 	binary = filepath.Join(folder, "hilctl")
