@@ -244,3 +244,12 @@ func TestTCPMayAlwaysQueueASmallWindow(t *testing.T) {
 		equal(t, "dropped", q.Drops().CoDel > 0, dropped)
 	}
 }
+
+func TestATCPPacketWithItsHeaderCutShortIsQueuedLikeAnyOther(t *testing.T) {
+	q := New(config)
+	for length := range tcpHeader {
+		packet := v4(tcp, make([]byte, length))
+		q.Push(packet, 0)
+		equal(t, "it comes out whole", slices.Equal(pop(q, 0), packet), true)
+	}
+}
