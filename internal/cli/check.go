@@ -67,7 +67,7 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 // hostsWithoutDevices are only noted, since they are right in a file for hilctl emulate.
 func hostsWithoutDevices(t *testbed.Testbed) (notes []string) {
 	for _, n := range t.Nodes {
-		if n.Host != "" && n.Modem == nil {
+		if n.Host != "" && n.Device == "" {
 			notes = append(notes, fmt.Sprintf("Node %q has a host and no device, which hilctl run and hilctl node refuse. "+
 				"Remove its host, or give the nodes devices, as hilctl emulate --transport soapy does.", n.Name))
 		}

@@ -11,7 +11,8 @@ reference_power: 20dBm
 powers: [0dBm, 5dBm, 10dBm, 15dBm, 20dBm]
 
 # A rate gets through when the SINR reaches its snr. Add "width: 1dB" for a smooth
-# error curve. Or name a built-in table: nr-mcs1, nr-mcs2, lte-cqi, 802.11ag or lora.
+# error curve. Or name a built-in table: nr-mcs1, nr-mcs2, lte-cqi, 802.11ag or
+# lora-airtime.
 #   rates: {table: 802.11ag, bandwidth: 20MHz, margin: 3dB}
 rates:
   - {name: bpsk-1/2, rate: 0.5Mbps, snr: 2dB}

@@ -86,15 +86,12 @@ func ParseAddress(text string) (Address, error) {
 		scheme, _, _ = strings.Cut(text, ":")
 	}
 	port, query, _ := strings.Cut(rest, "?")
-	a, kind := Address{Kind: Kind(scheme), Port: port}, profiles[Kind(scheme)]
+	a, kind := Typical(Kind(scheme)), profiles[Kind(scheme)]
 	values, err := url.ParseQuery(query)
 	if err != nil || port == "" || kind.keys == nil || strings.ContainsAny(port, "&=") {
 		return a, fmt.Errorf("%q is no address of a LoRa radio: write it like %q", text, kind.example)
 	}
-	a.Speed, a.DIO2Switch = defaultBaud, false
-	if a.Kind == SX1262 {
-		a.Speed, a.DIO2Switch = int64(defaultSPISpeed), !values.Has("txen") && !values.Has("rxen")
-	}
+	a.Port, a.DIO2Switch = port, a.Kind == SX1262 && !values.Has("txen") && !values.Has("rxen")
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		switch value := values.Get(key); {
 		case !slices.Contains(kind.keys, key):
@@ -219,3 +216,18 @@ func (a Address) ChipDBm(power phy.DBm) (dBm int, possible bool) {
 	dBm = int(math.Floor(float64(power) - float64(a.Amplifier) + rounding))
 	return dBm, dBm >= kind.lowestDBm && dBm <= kind.highestDBm
 }
+
+// Typical returns the address of a kind with nothing but its defaults, which has no pins and leads to no radio.
+func Typical(kind Kind) Address {
+	a := Address{Kind: kind, Speed: defaultBaud}
+	if kind == SX1262 {
+		a.Speed = int64(defaultSPISpeed)
+	}
+	return a
+}
+
+// SocketSuffix ends the port of an emulated SX1262, which has pins of its own.
+const SocketSuffix = ".sock"
+
+// OnSocket reports whether the address is that of an emulated SX1262.
+func (a Address) OnSocket() bool { return strings.HasSuffix(a.Port, SocketSuffix) }

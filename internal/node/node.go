@@ -109,7 +109,7 @@ func (n *Network) reach(t *testbed.Testbed, number int, o *Options) (peer hub.Pe
 }
 
 func checkRemote(n *testbed.Node) error {
-	if n.Modem == nil {
+	if n.Device == "" {
 		return fmt.Errorf("node %q has a host and no device, but the simulated PHY lives inside hilctl run: remove its host, or give the nodes devices, as hilctl emulate --transport soapy does", n.Name)
 	}
 	return nil

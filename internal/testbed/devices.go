@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hilctl/control"
+	"hilctl/internal/lora"
 	"hilctl/internal/modem"
 	"hilctl/phy"
 )
@@ -16,11 +17,15 @@ import (
 type Air struct {
 	// Frequency is 0 if the file gives none. Bandwidth is the sample rate too.
 	Frequency, Bandwidth phy.Hertz
+	// Region may be "", and Law is what it asks on this channel.
+	Region lora.Region
+	Law    lora.Law
 }
 
 const (
 	soapyScheme      = "soapy://"
 	defaultBandwidth = phy.MHz
+	exampleDevices   = `"soapy://driver=uhd,serial=31A", "rak3172:///dev/ttyUSB0" or "sx1262://SPI0.0?busy=GPIO20&reset=GPIO18"`
 	// With no powers in the file, a node has so many, so far apart, up to 0dBm.
 	defaultPowers, defaultPowerStep = 9, 3
 )
@@ -29,11 +34,20 @@ var sdrKeys = []string{"tx_gain", "rx_gain", "tx_antenna", "rx_antenna", "power_
 
 func (t *Testbed) readAir(file field) {
 	air := file.key("air")
-	if air.object("frequency", "bandwidth") && !file.key("nodes").present() {
+	if air.object("frequency", "bandwidth", "region") && !file.key("nodes").present() {
 		air.fail("this tunes the devices of nodes: add nodes, or remove it")
 	}
 	t.Air.Frequency = within(air.key("frequency"), phy.ParseHertz, 100*phy.KHz, 1e11)
-	t.Air.Bandwidth = cmp.Or(within(air.key("bandwidth"), phy.ParseHertz, 10*phy.KHz, 100*phy.MHz), defaultBandwidth)
+	bandwidth := within(air.key("bandwidth"), phy.ParseHertz, 10*phy.KHz, 100*phy.MHz)
+	if t.LoRa == nil {
+		if t.Air.Bandwidth = cmp.Or(bandwidth, defaultBandwidth); file.key("nodes").is(list) {
+			air.refuse("hilctl keeps a region's limits only on LoRa radios: remove it, and cap the SDRs with powers, and max_duty with a window", "region")
+		}
+		return
+	}
+	t.Air.Region = lora.Region(air.key("region").choice(string(lora.EU868), string(lora.US915)))
+	t.readLoRaAir(air, bandwidth)
+	t.readLaw(air)
 }
 
 func (t *Testbed) supplyPowers() {
@@ -47,14 +61,23 @@ func (t *Testbed) WithFinePowers() (*Testbed, error) {
 	if t.root.key("powers").present() {
 		return t, nil
 	}
-	powers := &node{kind: list}
-	for step := range control.MaxPowers {
-		powers.items = append(powers.items, textNode("%ddBm", -step))
+	powers, given := &node{kind: list}, t.Problem.Powers
+	lowest, highest := given[0], given[len(given)-1]
+	if t.LoRa == nil {
+		lowest = highest + 1 - control.MaxPowers
 	}
-	return t.reread(t.inlined().with("powers", powers))
+	for power := highest; power >= lowest && len(powers.items) < control.MaxPowers; power-- {
+		powers.items = append(powers.items, textNode("%v", power))
+	}
+	return t.reread(t.inlined().with("powers", powers).with("reference_power", textNode("%vdBm", float64(t.Problem.ReferencePower))))
 }
 
 func (t *Testbed) readDevice(item field, number int, n *Node) {
+	if t.LoRa != nil {
+		t.readLoRaDevice(item, number, n)
+		return
+	}
+	readAntennaGain(item.key("antenna_gain"))
 	if len(t.Problem.Powers) > 0 {
 		n.TopPower = slices.Max(t.Problem.Powers)
 	}
@@ -76,11 +99,11 @@ func (t *Testbed) readDevice(item field, number int, n *Node) {
 	case n.Device == "":
 		return
 	case !isSDR || modem.Arg(args, "driver") == "":
-		device.fail("%q is no device: write it like \"soapy://driver=uhd,serial=31A\", with the quotes. hilctl probe lists them", n.Device)
+		device.fail("%q is no device: write it like %s, with the quotes. hilctl probe lists the SDRs", n.Device, exampleDevices)
 	case slot > 0 && slot < shortest:
 		device.fail("at %v this kind of SDR needs a slot of %v or more: set slot: %v", m.SampleRate, shortest, profile.GoodSlot(m.SampleRate))
 	}
-	if !t.HasDevices() {
+	if !t.HasModems() {
 		t.root.key("air").key("frequency").required("915MHz, with one that you may use. There is no default")
 	}
 	n.Modem = m
@@ -118,7 +141,10 @@ func readPowerTable(item field, n *Node, m *modem.Settings) {
 }
 
 // HasDevices reports whether any node has a device.
-func (t *Testbed) HasDevices() bool {
+func (t *Testbed) HasDevices() bool { return t.HasModems() || t.hasLoRaDevices() }
+
+// HasModems reports whether any node has an SDR.
+func (t *Testbed) HasModems() bool {
 	return slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Modem != nil })
 }
 
@@ -141,11 +167,15 @@ func (t *Testbed) fitRatesToNodes(file field) {
 			p.Rates = append(p.Rates, phy.Rate{Name: s.Name, SNR: s.SNR, Width: s.Width})
 		}
 	}
-	if p.Slot == 0 || (!rates.present() || t.HasDevices()) && !t.fitModemRates(file) {
-		return
+	if p.Slot > 0 && (rates.present() && !t.HasDevices() || t.fitModemRates(file)) {
+		t.checkGrantSizes(file)
 	}
+}
+
+func (t *Testbed) checkGrantSizes(file field) {
+	p := t.Problem
 	for _, rate := range p.Rates {
-		if bytes := float64(rate.Rate) * p.Slot.Seconds() / 8; rate.Rate > 0 && bytes < LeastGrantBytes {
+		if bytes := float64(rate.Rate) * p.Slot.Seconds() / 8; rate.Rate > 0 && p.Slot > 0 && bytes < LeastGrantBytes {
 			enough := time.Duration(8 * LeastGrantBytes / float64(rate.Rate) * float64(time.Second))
 			file.key("slot").fail("rate %q fits under %d bytes in it, too few for a node's packets: give %v or more", rate.Name, LeastGrantBytes, enough.Truncate(time.Millisecond)+time.Millisecond)
 			return
@@ -206,7 +236,7 @@ func schemeNames() string {
 	return strings.Join(names, ", ")
 }
 
-// WithDevices is WithRadios for the nodes' SDRs. Rates that the modem lacks give way to its own, with a warning.
+// WithDevices is WithRadios for the nodes' devices. Rates that those lack give way to their own, with a warning.
 func (t *Testbed) WithDevices(devices []string) ([]byte, error) {
 	root, err := t.portable()
 	if err != nil {
@@ -215,8 +245,12 @@ func (t *Testbed) WithDevices(devices []string) ([]byte, error) {
 	for i, device := range devices {
 		root = root.withItem("nodes", i, "device", textNode("%s", device))
 	}
-	if foreign := slices.IndexFunc(t.Problem.Rates, func(r phy.Rate) bool { return schemeNamed(r.Name) < 0 }); foreign >= 0 {
-		t.Warnings = append(t.Warnings, fmt.Sprintf("The modem has no rate %q, so it uses its own rates in place of the file's.", t.Problem.Rates[foreign].Name))
+	kind, lacks := "The modem", func(r phy.Rate) bool { return schemeNamed(r.Name) < 0 }
+	if lora.IsAddress(devices[0]) {
+		kind, lacks = "A LoRa radio", func(r phy.Rate) bool { return spreadingFactorOf(r.Name) == 0 }
+	}
+	if foreign := slices.IndexFunc(t.Problem.Rates, lacks); foreign >= 0 && root.get("rates") != nil {
+		t.Warnings = append(t.Warnings, fmt.Sprintf("%s has no rate %q, so it uses its own rates in place of the file's.", kind, t.Problem.Rates[foreign].Name))
 		root = root.with("rates", nil)
 	}
 	return root.document(), nil

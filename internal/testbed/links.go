@@ -116,6 +116,10 @@ func (t *Testbed) rateIndex(f field) int {
 	if i := slices.Index(names, f.text()); i >= 0 || !f.is(scalar) {
 		return i
 	}
+	if slot, unfit := t.unfitRates[f.text()]; unfit {
+		f.fail("a slot of %v is too short for a frame at %s: set slot: %v, or more", t.Problem.Slot, f.text(), slot)
+		return -1
+	}
 	return slices.Index(names, f.choice(names...))
 }
 

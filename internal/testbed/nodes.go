@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"hilctl/internal/lora"
 	"hilctl/internal/modem"
 	"hilctl/phy"
 )
@@ -22,10 +23,11 @@ type Node struct {
 	Addresses []netip.Prefix
 	// Namespace is "" for that of the program.
 	Namespace, Interface string
-	// Device is its address, and Modem its settings. A node on the simulated PHY has neither.
+	// Device is its address, and Modem or LoRa its settings. A node on the simulated PHY has none of them.
 	Device string
 	Modem  *modem.Settings
-	// TopPower is what it sends at full scale, and Calibrated says that this was measured.
+	LoRa   *lora.Settings
+	// TopPower is what an SDR sends at full scale, and Calibrated says that this was measured. For a LoRa radio it is what the law allows.
 	TopPower   phy.DBm
 	Calibrated bool
 	// Host is where hilctl node listens for it, or "" if hilctl run starts it. KeyFile may be "" too.
@@ -51,7 +53,7 @@ func (t *Testbed) readNodes(nodes field) {
 	}
 	for i, item := range items {
 		var n Node
-		if item.object(slices.Concat([]string{"name", "ip", "netns", "interface", "device", "host", "key_file"}, sdrKeys)...) {
+		if item.object(slices.Concat([]string{"name", "ip", "netns", "interface", "device", "antenna_gain", "host", "key_file"}, sdrKeys)...) {
 			n.Name, n.Addresses = item.key("name").required("base").name(), t.readAddresses(item.key("ip").required("192.0.2.1/24"))
 			n.Namespace = item.key("netns").matching(namespaceName, "a namespace", 64)
 			n.Interface = cmp.Or(item.key("interface").matching(interfaceName, "an interface", 15), fmt.Sprint("hil", i))
@@ -130,7 +132,7 @@ func (t *Testbed) checkAgainstOtherNodes(item field, n *Node) {
 			item.key("name").fail("another node is named %q: give each its own name", n.Name)
 		case n.Host != "" && other.Host == n.Host:
 			item.key("host").fail("node %q listens there too: give each its own port", other.Name)
-		case sameHost && n.Device != "" && other.Device == n.Device:
+		case sameHost && n.Modem != nil && other.Device == n.Device:
 			item.key("device").fail("node %q has the same device: tell the two apart, as by serial=31A. hilctl probe lists them", other.Name)
 		case sameHost && n.Namespace != "" && other.Namespace == n.Namespace:
 			item.key("netns").fail("node %q is in this namespace too, so their packets would never touch the air: give each its own", other.Name)

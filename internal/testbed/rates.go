@@ -1,8 +1,10 @@
 package testbed
 
 import (
+	"fmt"
 	"slices"
 
+	"hilctl/internal/lora"
 	"hilctl/phy"
 )
 
@@ -13,18 +15,36 @@ func (t *Testbed) readRates(rates field) {
 	case rates.is(mapping):
 		t.readBuiltinRates(rates)
 	case rates.is(scalar):
-		rates.fail("a built-in table needs a bandwidth: write it like {table: %s, bandwidth: 20MHz}", rates.text())
+		rates.fail("a built-in table needs a bandwidth: write it like {table: %s, bandwidth: %s}", rates.text(), usualBandwidth(rates.text()))
 	case rates.present():
 		t.readRateList(rates)
 	}
 }
 
+func usualBandwidth(table string) string {
+	if table == nominalTable || table == airtimeTable {
+		return "125kHz"
+	}
+	return "20MHz"
+}
+
 func (t *Testbed) readBuiltinRates(rates field) {
 	rates.object("table", "bandwidth", "margin", "width", "file")
-	name := rates.key("table").required("802.11ag").choice(phy.BuiltinTables()...)
-	bandwidth := within(rates.key("bandwidth").required("20MHz"), phy.ParseHertz, phy.KHz, 1e10)
+	name := rates.key("table").required("802.11ag").choice(append(phy.BuiltinTables(), airtimeTable)...)
+	bandwidth := within(rates.key("bandwidth").required(usualBandwidth(name)), phy.ParseHertz, phy.KHz, 1e10)
 	margin, width := rates.key("margin").decibels(-40, 40), rates.key("width").decibels(0, 20)
 	if name == "" || bandwidth == 0 {
+		return
+	}
+	if name == airtimeTable {
+		if !rates.key("width").present() {
+			width = loraWidth
+		}
+		// Nodes fit it to the pace of their radios.
+		if t.Problem.Rates = loraTable(margin, width); !t.root.key("nodes").present() {
+			t.LoRa = &lora.Plan{Bandwidth: bandwidth}
+			t.fitLoRaRates(t.root, true)
+		}
 		return
 	}
 	table, err := phy.BuiltinTable(name, bandwidth, margin)
@@ -34,7 +54,13 @@ func (t *Testbed) readBuiltinRates(rates field) {
 	for i := range table {
 		table[i].Width = width
 	}
-	t.Problem.Rates = table
+	switch t.Problem.Rates = table; {
+	case name != nominalTable:
+	case t.hasLoRaDevices():
+		t.Warnings = append(t.Warnings, fmt.Sprintf("The rates of table: %s ignore time on air, so the radios use those of table: %s. Name that, or remove rates.", nominalTable, airtimeTable))
+	default:
+		t.warnOfNominalRates(bandwidth)
+	}
 }
 
 // readRateFile reads a table that stands in a file of its own, as hilctl calibrate writes it.

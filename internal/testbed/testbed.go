@@ -13,6 +13,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/policy"
 	"hilctl/hw"
+	"hilctl/internal/lora"
 	"hilctl/phy"
 	"hilctl/sim"
 )
@@ -36,6 +37,8 @@ type Testbed struct {
 	Radios []*hw.Address
 	Air    Air
 	Nodes  []Node
+	// LoRa is nil unless the rates are LoRa's, as they fit a grant.
+	LoRa *lora.Plan
 	// Ends holds each link's nodes, or nil if it joins none.
 	Ends     []*Ends
 	Realtime hw.Realtime
@@ -51,8 +54,10 @@ type Testbed struct {
 	inputs        []string // the files that the testbed names
 	promiseNames  map[string]bool
 	promiseFields []field
+	lawful        []int // the promises that the region makes
 	linkIndex     map[string]int
-	simulation    []*simulatedLink // by link, nil if it has no sim
+	unfitRates    map[string]time.Duration // the slot that each would need
+	simulation    []*simulatedLink         // by link, nil if it has no sim
 }
 
 // Load reads a testbed file. Its error lists every mistake by line, key and cure.
@@ -112,6 +117,7 @@ func (t *Testbed) read(file field) {
 	t.readLinks(file.key("links").required("[{name: a, sim: {snr: 20dB}}]"))
 	t.readMedium(file.key("medium"))
 	t.readPromises(file)
+	t.applyLaw(file)
 	t.readFallback(file.key("fallback"))
 	t.readRealtime(file.key("realtime"))
 	t.readFaults(file.key("faults"))
@@ -120,6 +126,10 @@ func (t *Testbed) read(file field) {
 
 // readChoicesAndNodes reads the powers and the rates, which nodes supply if the file has none.
 func (t *Testbed) readChoicesAndNodes(file field) {
+	if speaksLoRa(file) {
+		t.readLoRaNodes(file)
+		return
+	}
 	powers, rates, nodes := file.key("powers"), file.key("rates"), file.key("nodes")
 	if nodes.present() && !powers.present() {
 		t.supplyPowers()
@@ -219,6 +229,11 @@ func (t *Testbed) Inputs() []string {
 	for _, radio := range t.Radios {
 		if radio != nil && radio.Scheme == "serial" {
 			inputs = append(inputs, radio.Target)
+		}
+	}
+	for _, n := range t.Nodes {
+		if n.LoRa != nil && filepath.IsAbs(n.LoRa.Address.Port) {
+			inputs = append(inputs, n.LoRa.Address.Port)
 		}
 	}
 	return inputs

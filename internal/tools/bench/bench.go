@@ -53,7 +53,7 @@ func lengths() (all []time.Duration) {
 // Run tries each length for the given time. From the testbed's own it goes down
 // while they hold, or up until one does. Real radios are polled, and get no grants.
 func Run(ctx context.Context, t *testbed.Testbed, set policies.Set, each time.Duration, log *zap.Logger) (*Result, error) {
-	r, all, at := &Result{Radios: len(hw.Group(t.Radios)), hasNodes: len(t.Nodes) > 0, hasModems: t.HasDevices()}, lengths(), 0
+	r, all, at := &Result{Radios: len(hw.Group(t.Radios)), hasNodes: len(t.Nodes) > 0, hasModems: t.HasModems()}, lengths(), 0
 	for at < len(all)-1 && all[at] < t.Problem.Slot {
 		at++
 	}
