@@ -3,7 +3,9 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,6 +20,9 @@ import (
 
 const liveHeading = "# Written by hilctl emulate. The radios last as long as it runs.\n"
 
+// faultTime is that within which --random-faults strike.
+const faultTime = time.Minute
+
 var liveKind = outfile.StartsWith(liveHeading)
 
 func newEmulateCommand() *cobra.Command {
@@ -25,17 +30,20 @@ func newEmulateCommand() *cobra.Command {
 	live, transport, host := "", "pty", ""
 	cmd := takesTestbed(&cobra.Command{
 		Use:   "emulate FILE --write LIVE",
-		Short: "Serve a testbed's links as radios, or its nodes as SDRs on a virtual air",
+		Short: "Serve a testbed's links as radios, or its nodes as SDRs or LoRa radios",
 		Long: `Serve the testbed's simulated links as radios, until Ctrl-C or SIGTERM. When they
 are ready, LIVE appears: the testbed with their addresses, usable from any folder.
 
 With --transport soapy, each node gets an SDR on a virtual air, which plays the
-links' sim channels. The air keeps its own books, and sums them up at the end.`,
+links' sim channels. With rak3172 or sx1262 each gets a LoRa radio of that kind,
+and with lora of the kind that its device names, or else of both kinds in turn.
+The air keeps its own books, and sums them up at the end.`,
 		Example: "  hilctl emulate testbed.yaml --write live.yaml &\n  hilctl run live.yaml\n" +
-			"  hilctl emulate nodes.yaml --transport soapy --books bursts.csv --write live.yaml",
+			"  hilctl emulate nodes.yaml --transport soapy --books bursts.csv --write live.yaml\n" +
+			"  hilctl emulate lora.yaml --transport rak3172 --write live.yaml",
 	})
 	cmd.Flags().StringVar(&live, "write", "", "write the testbed with the radios' addresses to `LIVE`")
-	addChoiceFlag(cmd, &transport, "transport", "serve on `KIND`", []string{"pty", "udp", soapyTransport})
+	addChoiceFlag(cmd, &transport, "transport", "serve on `KIND`", append([]string{"pty", "udp", soapyTransport}, slices.Sorted(maps.Keys(loraTransports))...))
 	cmd.Flags().StringVar(&host, "bind", listen.Loopback, "serve UDP on this machine's address `IP`")
 	addSeedFlag(cmd, &o.Seed)
 	faults := addFaultsFlag(cmd, "the first minute")
@@ -66,10 +74,13 @@ links' sim channels. The air keeps its own books, and sums them up at the end.`,
 		if transport == soapyTransport {
 			return onAir.serve(cmd, t, claims, live, o.Seed)
 		}
-		if len(t.Nodes) > 0 {
-			return fmt.Errorf("%s has nodes, which do not speak the wire protocol: add --transport soapy, or simulate them with hilctl run alone", t.Path)
+		if kind, isLoRa := loraTransports[transport]; isLoRa {
+			return (&loraFlags{kind: kind, live: live, books: onAir.books, seed: o.Seed, faults: len(faults(t, o.Seed, faultTime))}).serve(cmd, t, claims)
 		}
-		if o.Faults = faults(t, o.Seed, time.Minute); transport == "udp" {
+		if len(t.Nodes) > 0 {
+			return fmt.Errorf("%s has nodes, which do not speak the wire protocol: add --transport soapy, rak3172 or sx1262, or simulate them with hilctl run alone", t.Path)
+		}
+		if o.Faults = faults(t, o.Seed, faultTime); transport == "udp" {
 			o.UDPHost = host
 		}
 		server, err := emulate.Start(t, o)

@@ -22,7 +22,7 @@ type airFlags struct{ like, books string }
 func addAirFlags(cmd *cobra.Command) *airFlags {
 	f := new(airFlags)
 	addChoiceFlag(cmd, &f.like, "like", "on a virtual air, imitate `SDR` in place of each node's own device, or of uhd", air.Kinds())
-	cmd.Flags().StringVar(&f.books, "books", "", "write each burst on a virtual air to `FILE`, as CSV")
+	cmd.Flags().StringVar(&f.books, "books", "", "write each burst or frame on a virtual air to `FILE`, as CSV")
 	addJSONFlag(cmd)
 	return f
 }
@@ -30,8 +30,10 @@ func addAirFlags(cmd *cobra.Command) *airFlags {
 // checkTransportFlags refuses a flag that would have no effect.
 func checkTransportFlags(cmd *cobra.Command, transport string) error {
 	idle, cure := []string{"like", "books", "json"}, "is for a virtual air: add --transport soapy, or remove it"
-	if transport == soapyTransport {
-		idle, cure = []string{"random-faults", "bind"}, "is for radios on the wire protocol, not a virtual air: remove it"
+	if _, isLoRa := loraTransports[transport]; isLoRa {
+		idle, cure = []string{"like", "bind"}, "is not for LoRa radios: remove it"
+	} else if transport == soapyTransport {
+		idle, cure = []string{"random-faults", "bind"}, "is not for SDRs on a virtual air: remove it"
 	}
 	for _, name := range idle {
 		if cmd.Flags().Changed(name) {
@@ -56,7 +58,7 @@ func (f *airFlags) serve(cmd *cobra.Command, t *testbed.Testbed, claims *outfile
 	if err := claims.Claim(f.books, outfile.StartsWith(burstHeader)); err != nil {
 		return err
 	}
-	o, rows := emulate.AirOptions{Name: airName(live), Seed: seed, Like: f.like}, newBurstLog(t)
+	o, rows := emulate.AirOptions{Name: airName(live), Seed: seed, Like: f.like}, newBurstFile(t)
 	if f.books != "" {
 		o.OnBurst = rows.queue.Put
 	}

@@ -41,13 +41,18 @@ func (p Pace) Length(m Modulation, frames, bytes int) time.Duration {
 func (p Pace) Room(m Modulation, length time.Duration) (frames, bytes int) {
 	for count := 1; count <= MaxFrames; count++ {
 		each := longestFrame(func(whole int) bool { return p.Length(m, count, whole-HeaderBytes) <= length }) - HeaderBytes
-		if each > 0 && count*each > frames*bytes {
-			frames, bytes = count, each
-		}
-		// More frames than this only add preambles.
-		if each < MaxFrameBytes-HeaderBytes {
+		if each <= 0 {
 			break
+		}
+		if count*each > frames*bytes {
+			frames, bytes = count, each
 		}
 	}
 	return frames, bytes
+}
+
+// SlotFor returns a round slot that holds one frame with so many bytes after its header.
+func (p Pace) SlotFor(m Modulation, bytes int) time.Duration {
+	const round = 10 * time.Millisecond
+	return (p.Length(m, 1, bytes) + round - 1).Truncate(round)
 }

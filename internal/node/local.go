@@ -10,7 +10,10 @@ import (
 
 	"go.uber.org/zap"
 
+	"hilctl/internal/lora"
 	"hilctl/internal/node/device"
+	"hilctl/internal/node/ledger"
+	"hilctl/internal/node/loradev"
 	"hilctl/internal/node/sdr"
 	"hilctl/internal/node/simphy"
 	"hilctl/internal/node/station"
@@ -61,13 +64,17 @@ func newLocal(t *testbed.Testbed, number int, o *Options) (*local, error) {
 }
 
 // start opens the device, or with none a place on air, and sets the packets moving.
-func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap.Logger) error {
-	if l.config.Modem == nil {
+func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap.Logger) (err error) {
+	switch named := log.With(zap.String("node", l.config.Name)); {
+	case l.config.Modem != nil:
+		l.device.Device, err = sdr.Open(ctx, *l.config.Modem, l.Station, named)
+	case l.config.LoRa != nil:
+		l.device.Device, err = l.openLoRa(ctx, named)
+	default:
 		l.device.Device = air.Open(number, l.Station)
-	} else if opened, err := sdr.Open(ctx, *l.config.Modem, l.Station, log.With(zap.String("node", l.config.Name))); err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("node %q: %w", l.config.Name, err)
-	} else {
-		l.device.Device = opened
 	}
 	l.Attach(&l.device)
 	// It runs until it is closed, since a run that is interrupted still collects its last receipts.
@@ -78,6 +85,20 @@ func (l *local) start(ctx context.Context, number int, air *simphy.Air, log *zap
 		l.running.Go(func() { l.keepHouse(ctx) })
 	}
 	return nil
+}
+
+func (l *local) openLoRa(ctx context.Context, log *zap.Logger) (_ device.Device, err error) {
+	s := l.config.LoRa
+	c := loradev.Config{
+		Settings: *s, Slot: l.slot, Listener: l.Station, Now: device.Now, Boot: device.Boot(), Log: log,
+		NewRadio: func(ctx context.Context) lora.Radio { return loradev.Driver(ctx, s.Address, s.Channel()) },
+	}
+	if s.Law.Duty > 0 {
+		if c.Ledgers, err = ledger.Folder(); err != nil {
+			return nil, err
+		}
+	}
+	return loradev.Open(ctx, c)
 }
 
 // warnIfHidden warns once for all of the nodes, of which any may be nil.

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"hilctl/control"
+	"hilctl/internal/lora"
 	"hilctl/internal/node/device"
 	"hilctl/internal/node/hub"
 	"hilctl/internal/node/remote"
@@ -25,7 +26,7 @@ import (
 )
 
 // Troubles are those of the machine, which the same testbed may not meet a moment later.
-var Troubles = []error{tun.ErrForbidden, tun.ErrTaken, sdr.ErrUnavailable}
+var Troubles = []error{tun.ErrForbidden, tun.ErrTaken, sdr.ErrUnavailable, lora.ErrUnavailable}
 
 // Options says how to start a testbed's nodes.
 type Options struct {

@@ -14,6 +14,7 @@ import (
 	"hilctl/control/policy"
 	"hilctl/internal/outfile"
 	"hilctl/internal/run/state"
+	"hilctl/internal/testbed"
 )
 
 const (
@@ -89,7 +90,7 @@ func (s *saver) take() {
 
 func (r *Runner) warnOfUnsavedWindows() {
 	for i := range r.testbed.Problem.Promises {
-		if promise := &r.testbed.Problem.Promises[i]; promise.HasHardWindow() && r.testbed.HasRadios() && !r.options.Virtual {
+		if promise := &r.testbed.Problem.Promises[i]; promise.HasHardWindow() && (r.testbed.HasRadios() || r.testbed.HasDevices()) && !r.testbed.HasLedger(i) && !r.options.Virtual {
 			r.options.Log.Warn("a restart would forget what a cap's window holds: add --state FILE to keep it", zap.String("promise", promise.Name))
 			return
 		}
@@ -100,13 +101,14 @@ func (r *Runner) warnOfUnsavedWindows() {
 func (s *saver) save(do func(work func()) bool) (running bool, err error) {
 	s.saving.Lock()
 	defer s.saving.Unlock()
-	if !do(s.take) {
+	var t *testbed.Testbed
+	if !do(func() { s.take(); t = s.testbed }) {
 		return false, nil
 	}
 	p, leases := s.snapshot.Problem, map[int]float64{}
 	var ceilings, marks []leaseMark
 	for i := range p.Promises {
-		if promise := &p.Promises[i]; promise.HasHardWindow() && !s.options.Virtual {
+		if promise := &p.Promises[i]; promise.HasHardWindow() && !t.HasLedger(i) && !s.options.Virtual {
 			leases[i] = min(leaseOf(p, promise), state.Allowance(promise))
 			more := leases[i]
 			if more == state.Allowance(promise) {

@@ -65,6 +65,8 @@ func (t *Testbed) Edited(e Edit) (*Testbed, error) {
 		}
 		if edited := t.withLimit(root, name, limit); edited != nil {
 			root = edited
+		} else if slices.ContainsFunc(t.lawful, func(i int) bool { return t.Problem.Promises[i].Name == name }) {
+			errs = append(errs, fmt.Errorf("promises: %q is the law of air.region, which no edit changes: for less duty, give the node's links a max_duty", name))
 		} else {
 			errs = append(errs, fmt.Errorf("promises: %q cannot be set: give a link's name and then one of .%s, or the name of a promise in the file",
 				name, strings.Join(slices.Concat(limitKeys, serviceKeys), ", .")))

@@ -211,8 +211,7 @@ func fittedRate(plan *lora.Plan, sf int, slot time.Duration) phy.BitRate {
 
 // slotFor returns a round slot that is long enough for a spreading factor.
 func slotFor(plan *lora.Plan, sf int) time.Duration {
-	const round = 10 * time.Millisecond
-	return (plan.Pace.Length(lora.NewModulation(sf, plan.Bandwidth), 1, LeastGrantBytes) + round - 1).Truncate(round)
+	return plan.Pace.SlotFor(lora.NewModulation(sf, plan.Bandwidth), LeastGrantBytes)
 }
 
 // fitLoRaRates makes each rate what fits a grant. A built-in table is a menu, from which those that do not fit are left out.

@@ -17,6 +17,9 @@ type Device interface {
 	// Send puts the frames on the air within the grant, or not at all. It keeps nothing of its arguments.
 	// Listener.Sent follows exactly once.
 	Send(grant Grant, frames [][]byte)
+	// Expect tells of a grant to receive, for a device that hears only what it is tuned to. It may
+	// be called on the slot path, so it neither waits nor allocates, and it does not call the Listener.
+	Expect(grant Grant)
 	// Silence withholds every burst that can still be recalled.
 	Silence()
 	// Health may be called on the slot path, so it neither waits nor allocates.
@@ -28,8 +31,8 @@ type Device interface {
 type Listener interface {
 	// Heard takes a frame for this node, and keeps nothing of it.
 	Heard(frame *Frame)
-	// Listened says that every frame which ended by this time has been passed to Heard. It comes at least
-	// every few milliseconds while frames may be arriving. Whole is false if the device was deaf for some of the time since the last call.
+	// Listened says that every frame which ended by this time has been passed to Heard. It comes by
+	// a few milliseconds after each grant's end. Whole is false if the device was deaf for some of the time since the last call.
 	Listened(through time.Duration, whole bool)
 	// Sent says how long a slot's burst was on the air: 0 if it surely never was, and all of its length if that is in doubt.
 	Sent(slot int64, airtime time.Duration)
@@ -45,6 +48,9 @@ type Grant struct {
 	Start, End time.Duration
 }
 
+// Stranger is the sender of a frame that is known to be no node's.
+const Stranger = -1
+
 // Frame is what came from the air, so any part of it may be a lie.
 type Frame struct {
 	From int
@@ -59,7 +65,9 @@ type Frame struct {
 
 // Health is a device's state, and what has gone wrong since it was opened.
 type Health struct {
-	Up       bool
+	Up bool
+	// Resting says that the law leaves it no room for a grant.
+	Resting  bool
 	Restarts int64
 	// LateBursts were not sent, since they came too late for their grant.
 	LateBursts int64

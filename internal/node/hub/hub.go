@@ -119,6 +119,21 @@ func (h *Hub) Poll(slot int64, deadline time.Duration, reports []control.Report)
 		}
 	}
 	h.holdAcks(slot, reports)
+	h.rest(reports)
+}
+
+// rest keeps grants from the nodes whose own ledgers would withhold them. Those remember what was spent before this run.
+func (h *Hub) rest(reports []control.Report) {
+	for i, l := range h.links {
+		if l == nil || !reports[i].Present {
+			continue
+		}
+		if from := h.nodes[l.From].report; from != nil && from.Health.Resting {
+			if reports[i].CanWait = true; h.Filler {
+				reports[i].BacklogBits = 0
+			}
+		}
+	}
 }
 
 func (h *Hub) collect(number int, deadline time.Duration) {

@@ -87,6 +87,7 @@ func TestEachFateHasItsReceiptAndItsVerdict(t *testing.T) {
 			[]station.Burst{{Final: true, Failed: true, Frames: 1, Bytes: 1000}}, []station.Burst{{Frames: 1, Bytes: 1000}},
 			control.Receipt{Sent: 1, SentBits: 8000, SilentSlots: 1, Lost: true}, 8000, station.Verdict{To: 1, Arrived: 1},
 		},
+		"cut":       {[]station.Burst{{Final: true, Failed: true, Frames: 0b11, Bytes: 1000, Airtime: twoFrames.Airtime}}, []station.Burst{{Final: true}}, onAir(0, true), 8000, station.Verdict{To: 1}},
 		"inflated":  {[]station.Burst{twoFrames}, []station.Burst{{Final: true, Frames: 0b10, Bytes: 9999}}, onAir(8000, false), 0, station.Verdict{To: 1, Arrived: 0b10, Tried: true}},
 		"not told":  {[]station.Burst{twoFrames}, nil, onAir(0, true), 8000, station.Verdict{To: 1}},
 		"withheld":  {[]station.Burst{{Final: true, Failed: true, Frames: 1, Bytes: 1000}}, []station.Burst{{}}, control.Receipt{}, 8000, station.Verdict{To: 1}},
@@ -209,5 +210,20 @@ func TestSilenceReachesEveryNode(t *testing.T) {
 	s.Silence()
 	if !s.from.silenced || !s.to.silenced {
 		t.Errorf("%+v and %+v", s.from, s.to)
+	}
+}
+
+func TestANodeWhoseLedgerIsFullAsksForNoGrantAndStillReceives(t *testing.T) {
+	s := newStage(0)
+	s.from.Queues[0].Bytes, s.to.Health.Resting = 100, true
+	if r := s.poll(0); r.CanWait || !r.Present {
+		t.Errorf("with its receiver resting: %+v", r)
+	}
+	s.from.Health.Resting = true
+	if r := s.poll(1); !r.CanWait || r.BacklogBits != 800 {
+		t.Errorf("with its sender resting: %+v", r)
+	}
+	if s.Filler = true; s.poll(2).BacklogBits != 0 {
+		t.Error("it asks to send filler")
 	}
 }

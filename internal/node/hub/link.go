@@ -131,8 +131,8 @@ const (
 
 func (g *grant) fate() fate {
 	switch {
-	// A device can be wrong about which burst it dropped.
-	case g.unknown, g.sent.Failed && g.anyArrived():
+	// A device can send a part of a burst, or be wrong about which one it dropped.
+	case g.unknown, g.sent.Failed && (g.sent.Airtime > 0 || g.anyArrived()):
 		return doubtful
 	case g.sent.Failed:
 		return withheld

@@ -109,7 +109,7 @@ func walkOrders(c *codec, o *station.Orders) {
 
 func walkReport(c *codec, r *station.Report) {
 	h, n := &r.Health, &r.Counts
-	c.flags(&h.Up)
+	c.flags(&h.Up, &h.Resting)
 	number(c, &h.Restarts, &h.LateBursts, &h.Underflows, &h.Overflows, &h.ClippedFrames)
 	number(c, &n.Unroutable, &n.InterfaceDrops, &n.StrayFrames, &n.MalformedFrames, &n.Duplicates, &n.Incomplete, &n.RefusedGrants)
 	// Both ends know how many there are.

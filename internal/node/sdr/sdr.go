@@ -86,6 +86,9 @@ func (c *client) Send(grant device.Grant, frames [][]byte) {
 	}
 }
 
+// Expect has nothing to do, since each frame's header names its rate.
+func (c *client) Expect(device.Grant) {}
+
 func (c *client) enqueue(grant device.Grant, frames [][]byte) bool {
 	if len(frames) == 0 {
 		return false

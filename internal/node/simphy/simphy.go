@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hilctl/control"
+	"hilctl/internal/lora"
 	"hilctl/internal/node/device"
 	"hilctl/internal/node/station"
 	"hilctl/internal/testbed"
@@ -31,6 +32,7 @@ type Air struct {
 	reports []control.Report
 	links   []sim.Link
 	ends    []*testbed.Ends
+	lora    *lora.Plan // nil with other rates
 	// mu guards the transceivers' fates.
 	mu           sync.Mutex
 	transceivers []*transceiver // by node
@@ -50,7 +52,7 @@ type fate struct {
 // New takes the links of testbed.NodeSimulation.
 func New(t *testbed.Testbed, links []sim.Link, seed uint64, now func() time.Duration) (*Air, error) {
 	a := &Air{
-		problem: t.Problem, now: now, reports: control.NewReports(t.Problem), links: links, ends: t.Ends,
+		problem: t.Problem, now: now, reports: control.NewReports(t.Problem), links: links, ends: t.Ends, lora: t.LoRa,
 		transceivers: make([]*transceiver, len(t.Nodes)), burstBytes: station.BurstBytes(t),
 	}
 	// The judge knows all at once. What a node may know, and when, is decided here.

@@ -9,7 +9,7 @@ import (
 	"hilctl/internal/node/device"
 )
 
-// transceiver implements device.Device. A burst is one frame, which lasts as long as its bytes take.
+// transceiver implements device.Device. A burst is one frame, which lasts as long as its bytes take, or as LoRa's frames would.
 type transceiver struct {
 	air      *Air
 	listener device.Listener
@@ -45,6 +45,9 @@ func (t *transceiver) Send(g device.Grant, frames [][]byte) {
 		case buffer := <-to.spare:
 			b.payload = buffer[:copy(buffer, frames[0])]
 			b.airtime = time.Duration(8*float64(len(b.payload))/float64(a.problem.Rates[g.Rate].Rate)*float64(time.Second)) + 1
+			if a.lora != nil {
+				b.airtime = a.lora.Airtime(g.Rate, g.End-g.Start, len(b.payload))
+			}
 			to.arriving <- b
 			return
 		default:
@@ -101,6 +104,8 @@ func (t *transceiver) play(b *burst) (heard bool) {
 	from.listener.Sent(b.Slot, b.airtime)
 	return b.fate.delivered
 }
+
+func (t *transceiver) Expect(device.Grant) {}
 
 func (t *transceiver) Silence() {
 	t.air.mu.Lock()

@@ -74,7 +74,7 @@ type Burst struct {
 	// Airtime is the sender's, and SNR the receiver's.
 	Airtime time.Duration
 	SNR     phy.DB
-	// Failed says that this end did not play its part: a sender withheld the burst, or a receiver was deaf for some of it.
+	// Failed says that this end did not play its part: a sender withheld some of the burst, or a receiver was deaf for some of it.
 	Failed bool
 }
 

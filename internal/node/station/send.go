@@ -102,7 +102,16 @@ func (s *Station) Sent(slot int64, airtime time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if a := s.find(slot); a != nil && a.grant.From == s.number && a.Frames != 0 {
-		a.Airtime, a.Final, a.Failed = airtime, true, airtime == 0
+		a.Airtime, a.Final, a.Failed = airtime, true, a.Failed || airtime == 0
+	}
+}
+
+// Cut is for a device that sent only a part of a burst, so that the rest does not seem lost to the channel.
+func (s *Station) Cut(slot int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if a := s.find(slot); a != nil && a.grant.From == s.number {
+		a.Failed = true
 	}
 }
 

@@ -165,6 +165,7 @@ func (s *Station) Obey(o *Orders) {
 	if g.From != s.number {
 		// Frames that came before their grant were thrown away, which is not the channel's doing.
 		a.Failed = s.now() > g.Start
+		s.device.Expect(g)
 		return
 	}
 	s.outgoing[g.To].Limit(o.MaxDelay)

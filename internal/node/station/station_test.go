@@ -36,6 +36,7 @@ type bench struct {
 	bursts    [][]byte
 	delivered int
 	silenced  bool
+	expected  []device.Grant
 }
 
 func newBench(number int) *bench {
@@ -48,6 +49,7 @@ func newBench(number int) *bench {
 func (b *bench) Room(int, time.Duration) (frames, bytes int) { return 2, 500 }
 func (b *bench) Health() device.Health                       { return device.Health{Up: true} }
 func (b *bench) Silence()                                    { b.silenced = true }
+func (b *bench) Expect(g device.Grant)                       { b.expected = append(b.expected, g) }
 func (b *bench) Send(_ device.Grant, frames [][]byte) {
 	b.bursts = append(b.bursts, append([]byte(nil), frames[0]...))
 }

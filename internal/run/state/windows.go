@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hilctl/control"
+	"hilctl/internal/node/device"
 )
 
 // windows is what the caps with a window had spent, at one moment.
@@ -31,11 +32,10 @@ type moment struct {
 
 // now is the zero moment on a system that does not say, so that no time seems to pass.
 func now() moment {
-	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	uptime, _ := os.ReadFile("/proc/uptime")
 	first, _, _ := strings.Cut(string(uptime), " ")
 	seconds, _ := strconv.ParseFloat(first, 64)
-	return moment{strings.TrimSpace(string(boot)), seconds}
+	return moment{device.Boot(), seconds}
 }
 
 // since returns the least time that can have passed since an earlier moment.

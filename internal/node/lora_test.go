@@ -1,0 +1,122 @@
+package node
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"hilctl/control/policy"
+	"hilctl/internal/emulate/loraair"
+	"hilctl/internal/testbed"
+	"hilctl/internal/testkit"
+)
+
+const day, crashesADay = 24 * time.Hour, 20
+
+// playDay returns the air's books, and the geometric mean of the links' delivered bits a second. Every fourth crash is a power cut.
+func playDay(t *testing.T, bed *testbed.Testbed, name string, seed uint64) (books []loraair.Totals, mean float64) {
+	ledgers := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		l, random := newLoRaLab(t, bed, seed, ledgers), rand.New(rand.NewPCG(seed, 2))
+		var crashes []time.Duration
+		for range crashesADay {
+			crashes = append(crashes, time.Duration(random.Int64N(int64(day))))
+		}
+		slices.Sort(crashes)
+		for i, at := range crashes {
+			h := l.start(name)
+			// Every other one strikes while a frame is on the air.
+			for l.SleepUntil(at); i%2 == 0 && !l.isGranted() && l.Now() < at+time.Hour; {
+				time.Sleep(bed.Problem.Slot / 3)
+			}
+			if h.kill(); i%4 == 0 {
+				l.boots, l.bootedAt = l.boots+1, l.Now()
+				time.Sleep(30 * time.Second)
+			}
+		}
+		h := l.start(name)
+		l.SleepUntil(day)
+		h.end()
+		books = l.closeBooks()
+		for _, bytes := range l.delivered {
+			mean += math.Log(8*float64(bytes)/day.Seconds()) / float64(len(l.delivered))
+		}
+	})
+	return books, math.Exp(mean)
+}
+
+func (l *loraLab) isGranted() bool {
+	l.air.Lock()
+	defer l.air.Unlock()
+	return len(l.grants) > 0 && l.Now() < l.grants[len(l.grants)-1].End && l.Now() > l.grants[len(l.grants)-1].Start
+}
+
+func TestADayWithCrashesKeepsTheLawAndBeatsADRAndSF12(t *testing.T) {
+	testkit.Long(t)
+	for seed := range uint64(testkit.Pick(0, 1, 3)) {
+		bed := withRadios(testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))), int(seed))
+		allowance, means := bed.Air.Law.Allowance(), map[string]float64{}
+		for _, name := range []string{policy.Default, "lorawan-adr", "fixed-rate"} {
+			var books []loraair.Totals
+			books, means[name] = playDay(t, bed, name, seed)
+			worst, least := time.Duration(0), math.Inf(1)
+			for _, b := range books {
+				worst, least = max(worst, b.WorstHour), min(least, b.Airtime.Hours()/allowance.Hours()/day.Hours())
+			}
+			t.Logf("seed %d, %s: %.2f bps, %.2f times less than pdfw. The worst hour has %v of %v, and the least busy node uses %.1f%%.", seed, name, means[name], means[policy.Default]/means[name], worst, allowance, 100*least)
+			if worst > allowance || name == policy.Default && least < 0.9 || name != policy.Default && means[name] >= means[policy.Default] {
+				t.Fail()
+			}
+		}
+	}
+}
+
+func drawRadios(seed uint64) *testbed.Testbed {
+	random := rand.New(rand.NewPCG(seed, 3))
+	air := []string{"frequency: 869.525MHz", "frequency: 869.525MHz, bandwidth: 250kHz", "frequency: 915MHz, region: us915", "frequency: 433.175MHz"}[random.IntN(4)]
+	text := fmt.Sprintf("version: 1\nslot: %dms\nair: {%s}\nnodes:\n", 300+random.IntN(1500), air)
+	links := "links:\n"
+	for i := range 2 + random.IntN(2) {
+		text += fmt.Sprintf("  - {name: n%d, ip: 192.0.2.%d/24, netns: n%[1]d, device: \"rak3172:///dev/tty%[1]d\"}\n", i, i+1)
+		if snr := -3 + random.IntN(25); i > 0 {
+			links += fmt.Sprintf("  - {name: up%d, from: n%[1]d, to: n0, sim: {snr: %ddB}}\n  - {name: down%[1]d, from: n0, to: n%[1]d, sim: {snr: %[2]ddB}}\n", i, snr)
+		}
+	}
+	return withRadios(testkit.Must(testbed.Parse("t.yaml", []byte(text+links))), random.IntN(5))
+}
+
+func TestUnderFaultsNothingLeavesItsGrantAndEveryRadioReturns(t *testing.T) {
+	const faultSlots, faults, calmSlots = 80, 16, 60
+	frames, restarts := 0, int64(0)
+	for seed := range uint64(testkit.Pick(5, 200, 600)) {
+		bed := drawRadios(seed)
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				l, slot := newLoRaLab(t, bed, seed, ""), bed.Problem.Slot
+				h := l.start(policy.Default)
+				l.air.Strike(faults, faultSlots*slot, func(int, string, time.Duration) {})
+				// A radio is tried again within seconds of its return.
+				time.Sleep(faultSlots*slot + 15*time.Second)
+				calmFrom := l.Now()
+				time.Sleep(calmSlots * slot)
+				for node, d := range h.devices {
+					if restarts += d.Health().Restarts; !d.Health().Up {
+						t.Errorf("node %d is still down", node)
+					}
+				}
+				h.end()
+				if l.closeBooks(); slices.Min(l.deliveredAt) < calmFrom {
+					t.Errorf("the links' last packets came at %v, and the faults were over at %v", l.deliveredAt, calmFrom)
+				}
+				frames += len(l.frames)
+			})
+		})
+	}
+	if t.Logf("%d frames, and %d restarts of radios", frames, restarts); restarts == 0 {
+		t.Error("no fault was felt")
+	}
+}

@@ -1,0 +1,315 @@
+package loradev
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"hilctl/internal/lora"
+	"hilctl/internal/node/device"
+	"hilctl/internal/testkit"
+	"hilctl/phy"
+)
+
+const slot = 2 * time.Second
+
+// bench is a device between a radio and a listener that both write down what they are told.
+type bench struct {
+	*testing.T
+	device.Device
+	config  Config
+	started time.Time
+	logs    *observer.ObservedLogs
+
+	mu   sync.Mutex
+	told []string
+	// The radio fails to do broken, takes stall before each frame, and hears waiting.
+	broken, serial string
+	stall          time.Duration
+	waiting        [][]byte
+	modulation     lora.Modulation
+}
+
+type radio struct{ *bench }
+
+func (b *bench) now() time.Duration { return time.Hour + time.Since(b.started) }
+
+func (b *bench) note(format string, args ...any) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.broken != "" && strings.HasPrefix(format, b.broken) {
+		return errors.New("broken")
+	}
+	b.told = append(b.told, fmt.Sprintf(format, args...))
+	return nil
+}
+
+func (b *bench) set(change func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change()
+}
+
+func (r radio) Start() (lora.Identity, error) {
+	return lora.Identity{Serial: r.serial}, r.note("start")
+}
+func (r radio) Listen() error { return r.note("listen") }
+func (r radio) Idle() error   { return r.note("idle") }
+func (r radio) Close() error  { return nil }
+
+func (r radio) Tune(sf, dBm int) error {
+	r.modulation = lora.NewModulation(sf, 125e3)
+	return r.note("tune sf%d %ddBm", sf, dBm)
+}
+
+func (r radio) Transmit(frame []byte, by time.Duration) (bool, error) {
+	if time.Sleep(r.stall); r.now()+r.modulation.Airtime(len(frame)) > by {
+		return false, nil
+	}
+	err := r.note("frame at %v", r.now()%slot)
+	time.Sleep(r.modulation.Airtime(len(frame)))
+	return true, err
+}
+
+func (r radio) Receive(until time.Duration, into *lora.Packet) (bool, error) {
+	time.Sleep(min(200*time.Millisecond, until-r.now()))
+	if len(r.waiting) == 0 {
+		time.Sleep(until - r.now())
+		return false, nil
+	}
+	*into, r.waiting = lora.Packet{Payload: r.waiting[0], SNR: -3, RSSI: -115}, r.waiting[1:]
+	return true, nil
+}
+
+func (b *bench) Heard(f *device.Frame) {
+	_ = b.note("heard %d/%d/%d %s", f.From, f.Slot, f.Index, f.Payload)
+}
+func (b *bench) Listened(_ time.Duration, all bool) { _ = b.note("listened %t", all) }
+func (b *bench) Sent(_ int64, aired time.Duration)  { _ = b.note("sent %v", aired) }
+func (b *bench) Cut(int64)                          { _ = b.note("cut") }
+
+func onBench(t *testing.T, test func(*bench)) {
+	folder := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		b := &bench{T: t, started: time.Now(), serial: "A1"}
+		core, logs := observer.New(zap.InfoLevel)
+		address := testkit.Must(lora.ParseAddress("rak3172:///dev/null?amplifier=3dB"))
+		b.logs, b.config = logs, Config{
+			Settings: lora.Settings{
+				Address: address, Plan: lora.Plan{Bandwidth: 125e3, Pace: lora.Pace{Exchange: 10 * time.Millisecond}, SFs: []int{12, 7}},
+				Law: testkit.Must(lora.EU868.LawOn(lora.Channel{Frequency: 864e6, Bandwidth: 125e3})), TopPower: 14,
+			},
+			Slot: slot, Listener: b, NewRadio: func(context.Context) lora.Radio { return radio{b} }, Now: b.now, Boot: "one", Ledgers: folder, Log: zap.New(core),
+		}
+		b.Device = testkit.Must(Open(b.Context(), b.config))
+		defer func() { testkit.OK(t, b.Close()) }()
+		b.hasBeenTold(0, "start")
+		test(b)
+	})
+}
+
+// grant is for the next slot.
+func (b *bench) grant(power phy.DBm) device.Grant {
+	next := b.now()/slot + 1
+	return device.Grant{Slot: int64(next), From: 1, To: 2, Rate: 1, Power: power, Start: next * slot, End: (next + 1) * slot}
+}
+
+func (b *bench) hasBeenTold(after time.Duration, want ...string) {
+	b.Helper()
+	time.Sleep(after)
+	synctest.Wait()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !slices.Equal(b.told, want) {
+		b.Errorf("it has been told %q, not %q", b.told, want)
+	}
+	b.told = nil
+}
+
+// Each of these lasts 399.616 ms at SF7.
+var twoFrames = [][]byte{make([]byte, 252), make([]byte, 252)}
+
+func TestABurstStartsAfterTheLeadAtTheChipsOwnPower(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "frame at 449.616ms", "sent 799.232ms")
+	})
+}
+
+func TestAPowerThatIsUnlawfulOrLackingIsWithheld(t *testing.T) {
+	onBench(t, func(b *bench) {
+		for _, power := range []phy.DBm{14.01, 7} {
+			b.Send(b.grant(power), twoFrames)
+			b.hasBeenTold(2*slot, "sent 0s")
+		}
+	})
+}
+
+func TestSilenceStopsEveryFrameThatHasNotStarted(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(slot / 2)
+		b.Silence()
+		b.hasBeenTold(slot/2, "cut", "sent 0s")
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(slot+100*time.Millisecond, "tune sf7 11dBm", "frame at 50ms")
+		b.Silence()
+		b.hasBeenTold(slot, "cut", "sent 399.616ms")
+	})
+}
+
+func TestALateFrameIsCutAndCountedAndOneInDoubtIsBooked(t *testing.T) {
+	onBench(t, func(b *bench) {
+		// The second would end within the grant, and too late for the receiver.
+		b.stall = 573 * time.Millisecond
+		b.Send(b.grant(14), twoFrames)
+		if b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 623ms", "cut", "sent 399.616ms"); b.Health().LateBursts != 1 {
+			t.Errorf("%+v", b.Health())
+		}
+		b.set(func() { b.stall, b.broken = 0, "frame" })
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(2*slot, "tune sf7 11dBm", "cut", "sent 399.616ms", "start")
+	})
+}
+
+func TestTheLedgerWithholdsWhatTheHourHasNoRoomForEvenAfterARestart(t *testing.T) {
+	onBench(t, func(b *bench) {
+		for i := range 4 {
+			if b.Health().Resting != (i == 3) {
+				t.Errorf("after %d bursts: %+v", i, b.Health())
+			}
+			b.Send(b.grant(14), twoFrames)
+			b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "frame at 449.616ms", "sent 799.232ms")
+		}
+		testkit.OK(t, b.Close())
+		b.Device = testkit.Must(Open(b.Context(), b.config))
+		b.Send(b.grant(14), twoFrames)
+		if b.hasBeenTold(2*slot, "start", "sent 0s"); !b.Health().Resting || b.logs.FilterMessageSnippet("has used 3.197s of the 3.6s").Len() != 1 {
+			t.Errorf("%+v, %v", b.Health(), b.logs.All())
+		}
+		if time.Sleep(time.Hour); b.Health().Resting {
+			t.Error("it rests for over an hour")
+		}
+	})
+}
+
+func TestARadioIsSilentWhileItsLedgerCannotBeSaved(t *testing.T) {
+	onBench(t, func(b *bench) {
+		testkit.OK(t, os.Rename(b.config.Ledgers, b.config.Ledgers+"-away"))
+		b.Send(b.grant(14), twoFrames)
+		if b.hasBeenTold(2*slot, "sent 0s"); !b.Health().Resting || b.logs.FilterMessageSnippet("cannot keep the duty ledger").Len() != 1 {
+			t.Errorf("%+v, %v", b.Health(), b.logs.All())
+		}
+		testkit.OK(t, os.Rename(b.config.Ledgers+"-away", b.config.Ledgers))
+		b.Send(b.grant(14), twoFrames[:1])
+		b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "sent 399.616ms")
+	})
+}
+
+func TestEachRadioHasItsOwnLedger(t *testing.T) {
+	onBench(t, func(b *bench) {
+		twin := testkit.Must(Open(b.Context(), b.config))
+		b.set(func() { b.serial, b.broken = "B2", "idle" })
+		time.Sleep(checkInterval + time.Millisecond)
+		testkit.OK(t, twin.Close())
+		var ledgers []string
+		for _, entry := range b.logs.FilterFieldKey("ledger").All() {
+			ledgers = append(ledgers, strings.TrimPrefix(entry.ContextMap()["ledger"].(string), b.config.Ledgers))
+		}
+		testkit.Contains(t, strings.Join(ledgers, " "), "/rak3172-A1-863-865MHz.ledger /rak3172-dev-null-863-865MHz.ledger", "/rak3172-B2-")
+	})
+}
+
+func framesOf(g device.Grant, payloads ...string) (frames [][]byte) {
+	for _, payload := range payloads {
+		frames = append(frames, []byte(payload))
+	}
+	b := new(burst)
+	b.fill(g, frames)
+	return b.frames
+}
+
+func TestAReceiverTunesForItsGrantAndTakesOnlyItsFrames(t *testing.T) {
+	onBench(t, func(b *bench) {
+		g := b.grant(14)
+		earlier, others := g, g
+		earlier.Slot, others.To, g.Rate = g.Slot-1, 3, 0
+		b.waiting = slices.Concat(framesOf(earlier, "old"), framesOf(others, "theirs"), [][]byte{{1}}, framesOf(g, "one", "two"))
+		b.Expect(g)
+		b.hasBeenTold(2*slot, "tune sf12 5dBm", "listen", "heard -1/0/0 ", "heard -1/0/0 ", "heard -1/0/0 ", "heard 1/1801/0 one", "heard 1/1801/1 two", "idle", "listened true")
+	})
+}
+
+func TestAReceiverSaysWhenItWasDeaf(t *testing.T) {
+	onBench(t, func(b *bench) {
+		late := b.grant(14)
+		time.Sleep(slot + 51*time.Millisecond)
+		b.Expect(late)
+		b.hasBeenTold(slot, "tune sf7 5dBm", "listen", "idle", "listened false")
+		b.set(func() { b.broken = "idle" })
+		b.Expect(b.grant(14))
+		b.hasBeenTold(2*slot, "tune sf7 5dBm", "listen", "listened false", "start")
+	})
+}
+
+func TestARadioThatFailsWhileIdleIsDownUntilItStartsAgain(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.set(func() { b.broken = "idle" })
+		time.Sleep(checkInterval - time.Millisecond)
+		b.hasBeenTold(2*time.Millisecond, "start")
+		b.set(func() { b.broken = "start" })
+		b.Device.(*transceiver).up.Store(false)
+		b.Send(b.grant(14), twoFrames)
+		b.Expect(b.grant(14))
+		if b.hasBeenTold(time.Minute, "sent 0s", "listened false"); b.Health().Up {
+			t.Error("it is up")
+		}
+		b.set(func() { b.broken = "" })
+		if b.hasBeenTold(restartInterval+time.Millisecond, "start"); !b.Health().Up || b.Health().Restarts != 2 {
+			t.Errorf("%+v", b.Health())
+		}
+	})
+}
+
+func TestWhatTheSlotPathCallsNeitherWaitsNorAllocates(t *testing.T) {
+	d := &transceiver{Config: Config{Now: device.Now}, jobs: make(chan job, depth)}
+	if n := testkit.Allocations(func() { d.Expect(device.Grant{}); d.Health(); d.Silence() }); n > 0 {
+		t.Errorf("it allocates %v times", n)
+	}
+	for range depth + 1 {
+		d.Expect(device.Grant{})
+	}
+	if !d.deaf.Load() {
+		t.Error("a grant was dropped unnoticed")
+	}
+}
+
+func TestAStrongFrameIsMeasuredByRSSIOverTheSitesOwnNoise(t *testing.T) {
+	g := newGauge(125e3)
+	testkit.Near(t, "on a quiet site", g.read(&lora.Packet{SNR: 5.5, RSSI: -59}), 58, 0.1)
+	for range 20 {
+		testkit.Near(t, "a weak frame", g.read(&lora.Packet{SNR: 0, RSSI: -97}), 0, 0)
+	}
+	testkit.Near(t, "under noise of -100dBm", g.read(&lora.Packet{SNR: 5.5, RSSI: -59}), 41, 0.1)
+	testkit.Near(t, "with an RSSI that cannot be true", g.read(&lora.Packet{SNR: 5, RSSI: -130}), 5, 0)
+}
+
+func FuzzReadHeader(f *testing.F) {
+	g := device.Grant{Slot: 7, From: 1}
+	f.Add(framesOf(g, "ping")[0])
+	f.Fuzz(func(t *testing.T, frame []byte) {
+		if place, _, ours := readHeader(g, frame); ours && (place >= device.MaxFrames || len(frame) <= lora.HeaderBytes) {
+			t.Errorf("%x is frame %d", frame, place)
+		}
+	})
+}
