@@ -75,7 +75,7 @@ func (c *Chip) shift(mosi, miso []byte) {
 func (c *Chip) endCommand() {
 	shifted := c.shifted
 	c.shifted = c.shifted[:0]
-	if c.spoilt || len(shifted) == 0 || c.suffers(busyStuck) {
+	if c.spoilt || len(shifted) == 0 {
 		return
 	}
 	command, known := commands[shifted[0]]

@@ -73,7 +73,7 @@ func (r *radio) Tune(sf, chipDBm int) error {
 			sf, chipDBm, lora.FastestSF, lora.SturdiestSF, lowestDBm, highestDBm))
 	}
 	r.state, r.modulation, r.dBm = tuned, lora.NewModulation(sf, r.channel.Bandwidth), chipDBm
-	r.setFrequency(r.channel.Frequency)
+	r.tuneCarrier()
 	r.setModulation(r.modulation)
 	r.setPower(r.dBm)
 	r.verify()
@@ -96,6 +96,12 @@ func (r *radio) Idle() error {
 func (r *radio) Close() error {
 	r.state = stopped
 	return errors.Join(r.silence(), r.disconnect())
+}
+
+// tuneCarrier keeps trying to read the frequency back, so that a glitch cannot pass for a chip that does not show it.
+func (r *radio) tuneCarrier() {
+	r.setFrequency(r.channel.Frequency)
+	r.showsFrequency = r.showsFrequency || r.isOn(r.channel.Frequency)
 }
 
 // verify reads back what can be. The packet type shows a reboot, whereas our sync word is also the chip's default.

@@ -81,9 +81,7 @@ func (r *radio) configure() {
 	r.useWholeBuffer()
 	r.enableInterrupts()
 	r.setSyncWord()
-	r.setFrequency(r.channel.Frequency)
-	// Once a chip has shown its frequency, a glitch at a later Start must not end the checks.
-	r.showsFrequency = r.isOn(r.channel.Frequency) || r.showsFrequency
+	r.tuneCarrier()
 	r.verify()
 	if r.irq != nil {
 		m := lora.NewModulation(lora.FastestSF, r.channel.Bandwidth)

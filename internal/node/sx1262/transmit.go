@@ -19,7 +19,8 @@ const (
 	// A look at the chip is trusted for less than the 3.5 ms that it takes to reboot, in which it ignores SetTx.
 	freshFor, mostLooks = 2 * time.Millisecond, 8
 
-	endPoll = 500 * time.Microsecond
+	// The end of a frame is asked for in endPollBytes. Two such transfers may come between a deadline and the cut.
+	endPoll, endPollBytes = 500 * time.Microsecond, 4
 )
 
 func (r *radio) Transmit(frame []byte, by time.Duration) (aired bool, err error) {
@@ -30,6 +31,7 @@ func (r *radio) Transmit(frame []byte, by time.Duration) (aired bool, err error)
 		return false, r.fail(fmt.Errorf("a LoRa frame cannot have %d bytes: give 1 to %d", len(frame), lora.MaxFrameBytes))
 	}
 	airtime := r.modulation.Airtime(len(frame))
+	by -= 2 * (endPollBytes*r.perByte + busyRise)
 	if _, fits := r.timeout(airtime, by); !fits {
 		return false, nil
 	}
