@@ -127,6 +127,14 @@ func TestReceive(t *testing.T) {
 			}
 		})
 	}
+	onBench(t, "returns nothing from a bus that fails", plain, func(b *bench) {
+		receiver, sender := listening(b)
+		b.send(sender, ping)
+		b.before(opReadBuffer, func([]byte) { b.chips[0].Inject("bus stuck low", time.Microsecond) })
+		if received, err := receiver.Receive(0, &p); received || err == nil {
+			b.Errorf("received is %v, and the error %v", received, err)
+		}
+	})
 	for _, lie := range [][]byte{{0, 0}, {255, 255}} {
 		onBench(t, "survives a lying length and offset", plain, func(b *bench) {
 			receiver, sender := listening(b)
@@ -268,9 +276,17 @@ func TestAFrameCrossesBetweenSockets(t *testing.T) {
 	_, err := New(b.ctx, a, eu868, b.now, nil).Start()
 	testkit.Mentions(t, err, a.Port, "in use")
 
-	// A busy machine may stall the emulator into the chip's timeout, which a long frame has more room in.
-	testkit.OK(t, errors.Join(radios[0].Tune(10, 0), radios[1].Tune(10, 0), radios[1].Listen()))
-	b.send(radios[0], ping)
+	testkit.OK(t, radios[1].Listen())
+	// A busy machine may stall the emulator until the chip's timeout cuts the frame.
+	for tries := 1; ; tries++ {
+		aired, err := radios[0].Transmit(ping, b.now()+time.Second)
+		if aired && err == nil {
+			break
+		} else if tries == 10 {
+			t.Fatalf("aired is %v, and the error %v", aired, err)
+		}
+		b.start(radios[0], 7, 0)
+	}
 	var p lora.Packet
 	if !testkit.Must(radios[1].Receive(b.now()+time.Second, &p)) || !bytes.Equal(p.Payload, ping) {
 		t.Errorf("it received %q", p.Payload)

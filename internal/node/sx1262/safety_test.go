@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"periph.io/x/conn/v3/gpio"
 	"periph.io/x/conn/v3/spi"
 
 	"hilctl/internal/lora"
@@ -112,13 +113,36 @@ func TestLostSettingsAreNeverSentWith(t *testing.T) {
 
 func TestALostEndIsAnErrorInTime(t *testing.T) {
 	onBench(t, "plain", plain, func(b *bench) {
-		r, began := b.tuned(0), b.now()
+		r := b.tuned(0)
+		b.send(r, ping)
+		began := b.now()
 		b.chips[0].Inject("lost txdone", time.Hour)
 		aired, err := r.Transmit(ping, began+time.Minute)
 		testkit.Mentions(b, err, "end of a frame")
 		if !aired || b.now()-began > 2*pingAirtime {
 			b.Errorf("after %v aired is %v", b.now()-began, aired)
 		}
+	})
+}
+
+func TestTheSwitchWaitsForTheChipAndNotItsInterrupt(t *testing.T) {
+	onBench(t, "a false TxDone", amplified, func(b *bench) {
+		r := b.tuned(0)
+		b.before(opSetPacket, func(mosi []byte) {
+			mosi[4] = lora.MaxFrameBytes
+			b.after(opGetIRQ, func(miso []byte) { miso[3] |= byte(irqSent) })
+		})
+		if _, err := r.Transmit(ping, b.now()+time.Second); err == nil {
+			b.Error("the frame is taken to have ended")
+		}
+	})
+}
+
+func TestIdleNoticesAReboot(t *testing.T) {
+	onBench(t, "plain", plain, func(b *bench) {
+		r := b.tuned(0)
+		b.chips[0].Inject("brown-out", 0)
+		testkit.Mentions(b, r.Idle(), "rebooted")
 	})
 }
 
@@ -131,6 +155,9 @@ func TestTheEndOfTheContextCutsAFrame(t *testing.T) {
 			b.Errorf("at %v aired is %v, and the error %v", b.now(), aired, err)
 		}
 		b.wantCut(end)
+		if r.(*radio).txEnable.Read() == gpio.High {
+			b.Error("the switch is still in transmit")
+		}
 	})
 }
 
