@@ -199,11 +199,14 @@ func (a *Address) checkPins() error {
 // Pace is the one that the radio is expected to keep.
 func (a Address) Pace() Pace {
 	// A serial byte has a start and a stop bit, and each byte of a frame is two hex digits.
-	bitsPerByte := time.Duration(2 * 10)
+	bitsPerByte, exchange := time.Duration(2*10), profiles[a.Kind].exchange
 	if a.Kind == SX1262 {
 		bitsPerByte = 8
+	} else if a.Speed < defaultBaud {
+		// On a slow line, an exchange is mostly the text of its command.
+		exchange = exchange * defaultBaud / time.Duration(a.Speed)
 	}
-	return Pace{profiles[a.Kind].exchange, bitsPerByte*time.Second/time.Duration(a.Speed) + 1}
+	return Pace{exchange, bitsPerByte*time.Second/time.Duration(a.Speed) + 1}
 }
 
 // Powers returns the lowest and the highest that reach the antenna's socket.
