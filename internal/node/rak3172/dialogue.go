@@ -62,11 +62,7 @@ func (d *dialogue) lineFailure(err error) error {
 	return fmt.Errorf("%w: plug the radio back in", err)
 }
 
-// write sends nothing once the context has ended.
 func (d *dialogue) write(data []byte) error {
-	if err := d.ctx.Err(); err != nil {
-		return err
-	}
 	if err := d.line.Write(data); err != nil {
 		return d.lineFailure(err)
 	}
@@ -81,7 +77,7 @@ func (d *dialogue) wrote(count int) {
 	d.writtenBy = max(d.writtenBy, d.now()) + time.Duration(count)*d.byteTime
 }
 
-// spoil makes the module refuse the line that it holds, even once the context has ended.
+// spoil makes the module refuse the line that it holds.
 func (d *dialogue) spoil() error {
 	if err := d.line.Write(spoilLine); err != nil {
 		return d.lineFailure(err)

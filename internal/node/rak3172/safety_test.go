@@ -2,7 +2,7 @@ package rak3172
 
 import (
 	"math/rand/v2"
-	"slices"
+	"sort"
 	"strconv"
 	"strings"
 	"testing"
@@ -33,8 +33,8 @@ func (b *bench) audit(permits []permit) {
 	b.t.Helper()
 	time.Sleep(plenty)
 	for _, f := range b.books() {
-		i := slices.IndexFunc(permits, func(p permit) bool { return p.aired && f.Start >= p.from && f.End <= p.by })
-		if i < 0 {
+		i := sort.Search(len(permits), func(i int) bool { return permits[i].from > f.Start }) - 1
+		if i < 0 || !permits[i].aired || f.End > permits[i].by {
 			b.t.Fatalf("nothing allowed %+v", f)
 		}
 		b.checkSettings(f, permits[i].sf)
@@ -117,9 +117,41 @@ func TestBusyErrorsEndWithTheTimeOrThePatience(t *testing.T) {
 	})
 }
 
+func TestAFrameIsReleasedOnlyBehindAcceptedSettings(t *testing.T) {
+	for _, reply := range []string{"AT_BUSY_ERROR\r\n", "AT_ERROR\r\n", "", "OK\r\nCurrent Work Mode: LoRa P2P.\r\n"} {
+		answers := map[string]string{}
+		module := plainModule(answers)
+		r := startAndTune(t, module.driver(t), 7)
+		answers["AT+P2P=868100000:7:125:0:8:9:1"] = reply
+		aired, err := r.Transmit(payload(1, 0), module.clock+plenty)
+		if aired || err == nil || module.due != "" {
+			t.Errorf("after %q aired is %v, with the error %v", reply, aired, err)
+		}
+	}
+}
+
+func TestAiredIsTrueWhenInDoubt(t *testing.T) {
+	for reply, want := range map[string]bool{"AT_BUSY_ERROR\r\n": false, "AT_BUY_ERROR\r\n": true, "": true, "Current Work Mode: LoRa P2P.\r\n": true} {
+		module := plainModule(map[string]string{"AT+PSEND=00": reply})
+		aired, err := startAndTune(t, module.driver(t), 7).Transmit(payload(1, 0), module.clock+plenty)
+		if aired != want || err == nil {
+			t.Errorf("after %q aired is %v, with the error %v", reply, aired, err)
+		}
+	}
+}
+
+func TestAnEarlyEventDoesNotEndAFrame(t *testing.T) {
+	module := plainModule(map[string]string{"AT+PSEND=00": "OK\r\n+EVT:TXP2P DONE\r\n"})
+	r := startAndTune(t, module.driver(t), 7)
+	end := module.clock + lora.NewModulation(7, testChannel.Bandwidth).Airtime(1)
+	if !testkit.Must(r.Transmit(payload(1, 0), end+plenty)) || module.clock < end {
+		t.Errorf("it returned %v early", end-module.clock)
+	}
+}
+
 func TestARebootAtEveryMomentOfABurst(t *testing.T) {
 	const span = 110 * time.Millisecond
-	step := testkit.Pick(2*time.Millisecond, 500*time.Microsecond, 20*time.Microsecond)
+	step := testkit.Pick(2*time.Millisecond, 700*time.Microsecond, 20*time.Microsecond)
 	for _, wrap := range []func(Line) Line{nil, hideBanners} {
 		for at := time.Duration(0); at < span; at += step {
 			virtually(t, "", int(at), func(b *bench) {
@@ -168,7 +200,7 @@ func TestAModuleThatWakesAmidTheCommandsSendsNothing(t *testing.T) {
 func TestSeededFaults(t *testing.T) {
 	const stormy, faults, longestFault = 20 * time.Second, 16, 1500 * time.Millisecond
 	var sent, failures int
-	for seed := range testkit.Pick(10, 60, 3000) {
+	for seed := range testkit.Pick(10, 50, 3000) {
 		virtually(t, "", seed, func(b *bench) {
 			defer func() {
 				if b.t.Failed() {

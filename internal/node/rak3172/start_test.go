@@ -170,17 +170,23 @@ func TestWhatAKilledHostLeftHalfWrittenIsSpoilt(t *testing.T) {
 }
 
 func TestAKilledHostsFrameIsWaitedOut(t *testing.T) {
-	for _, fault := range []string{"", rakmodule.LostDone, rakmodule.StrayEvents} {
+	for _, c := range []struct {
+		fault      string
+		sameDriver bool
+	}{{}, {fault: rakmodule.LostDone}, {fault: rakmodule.StrayEvents}, {sameDriver: true}} {
 		virtually(t, "", 0, func(b *bench) {
-			killed := b.tuned(0, 12)
-			b.modules[0].Inject(fault, plenty)
+			killed, next := b.tuned(0, 12), b.driver(b.t.Context(), 0)
+			if c.sameDriver {
+				next = killed
+			}
+			b.modules[0].Inject(c.fault, plenty)
 			time.AfterFunc(time.Second, b.modules[0].Abandon)
 			if aired, err := killed.Transmit(payload(200, 0), b.now()+plenty); !aired || err == nil {
 				b.t.Fatalf("aired is %v, with the error %v", aired, err)
 			}
-			b.tuned(0, 7)
+			startAndTune(b.t, next, 7)
 			if frames := b.books(); len(frames) != 1 || frames[0].Cut || b.now() > frames[0].End+time.Second {
-				b.t.Errorf("%s: at %v the books have %+v", fault, b.now(), frames)
+				b.t.Errorf("%+v: at %v the books have %+v", c, b.now(), frames)
 			}
 		})
 	}
