@@ -82,7 +82,7 @@ func TestKillingARunDoesNotRenewItsHour(t *testing.T) {
 		for until := time.Now().Add(5 * time.Second); l.airtimeOf("base") < before+allowance/3 && time.Now().Before(until); {
 			time.Sleep(slot / 8)
 		}
-		run.signal(syscall.SIGKILL)
+		run.signal(syscall.SIGKILL).ends(-1)
 		flood.signal(syscall.SIGKILL)
 	}
 	run := l.run()

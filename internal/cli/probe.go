@@ -97,8 +97,8 @@ func probeLoRa(cmd *cobra.Command, text string, bandwidth phy.Hertz) error {
 	if !slices.Contains(lora.Bandwidths, bandwidth) {
 		return fmt.Errorf("LoRa radios have no --bandwidth of %v: use one of %v", bandwidth, lora.Bandwidths)
 	}
-	radio := loradev.Driver(cmd.Context(), address, lora.Channel{Frequency: probe.LoRaFrequency, Bandwidth: bandwidth})
-	res, err := probe.RunLoRa(text, address, bandwidth, radio, device.Now)
+	driver := func(c lora.Channel) lora.Radio { return loradev.Driver(cmd.Context(), address, c) }
+	res, err := probe.RunLoRa(text, address, bandwidth, driver, device.Now)
 	if err != nil {
 		return failed(err)
 	}

@@ -67,7 +67,10 @@ func NewLoRaAir(wired, played *testbed.Testbed, o LoRaOptions) (*LoRaAir, error)
 		}
 		// Each air has new radios, so that none inherits another's duty ledger.
 		const serialLetters = 16
-		a.Radios = append(a.Radios, rakmodule.New(a.Antenna(i), n.LoRa.Address, rand.Text()[:serialLetters]))
+		module := rakmodule.New(a.Antenna(i), n.LoRa.Address, rand.Text()[:serialLetters])
+		if a.Radios = append(a.Radios, module); n.LoRa.Frequency <= rakmodule.BandEdge {
+			module.UseLowBand()
+		}
 	}
 	return a, nil
 }

@@ -10,6 +10,9 @@ import (
 // ErrUnavailable is in the errors of a radio that is missing, in use, forbidden, miswired or not answering.
 var ErrUnavailable = errors.New("the radio is not available")
 
+// ErrOtherBand is in the errors of a radio that cannot tune to the channel.
+var ErrOtherBand = errors.New("the module is built for the other side")
+
 // Channel is what a radio stays tuned to.
 type Channel struct{ Frequency, Bandwidth phy.Hertz }
 

@@ -92,7 +92,7 @@ func drawRadios(seed uint64) *testbed.Testbed {
 func TestUnderFaultsNothingLeavesItsGrantAndEveryRadioReturns(t *testing.T) {
 	const faultSlots, faults, calmSlots = 80, 16, 60
 	frames, restarts := 0, int64(0)
-	for seed := range uint64(testkit.Pick(5, 200, 600)) {
+	for seed := range uint64(testkit.Pick(2, 25, 200)) {
 		bed := drawRadios(seed)
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -43,7 +43,8 @@ var (
 )
 
 const (
-	bandEdge = 600e6
+	// BandEdge is the highest frequency of the low band.
+	BandEdge = 600e6
 	// Neither of these is in a band that hilctl knows.
 	highBandFrequency, lowBandFrequency = 861e6, 401e6
 	// slowSymbolsPerSecond is the rate up to which the firmware uses the low-data-rate mode.
@@ -102,7 +103,7 @@ func (m *Module) present() settings {
 }
 
 func (m *Module) allows(field, value int) bool {
-	return fieldLimits[field].hold(value) && (field != frequency || m.lowBand == (value <= bandEdge))
+	return fieldLimits[field].hold(value) && (field != frequency || m.lowBand == (value <= BandEdge))
 }
 
 func (m *Module) allowsAll(s settings) bool {

@@ -2,21 +2,23 @@ package loradev
 
 import (
 	"encoding/binary"
+	"hash/crc32"
 
 	"hilctl/internal/lora"
 	"hilctl/internal/node/device"
 )
 
-// A frame's header is its grant's tag, in two bytes and big-endian, and then its place in the burst, with lastFrame set in the last.
+// A frame's header is a tag, in two bytes and big-endian, and then its place in the burst, with lastFrame set in the last.
 const (
 	placeAt   = 2
 	lastFrame = 0x80
 )
 
-// tagOf tells a grant's frames from those of its neighbours in time, and from nearly all of other networks.
-func tagOf(g device.Grant) uint16 {
+// tagOf tells a grant's frames from those of its neighbours in time, and from nearly all of other
+// networks. It covers the rest of the frame too, since LoRa's CRC does not cover the wire to the host.
+func tagOf(g device.Grant, frame []byte) uint16 {
 	const nodeBits, scatter = 6, 0x9e37
-	return uint16(g.Slot) + uint16(g.From<<nodeBits|g.To)*scatter
+	return uint16(g.Slot) + uint16(g.From<<nodeBits|g.To)*scatter + uint16(crc32.ChecksumIEEE(frame[placeAt:]))
 }
 
 // burst holds a grant's frames, with their headers.
@@ -31,18 +33,18 @@ func (b *burst) fill(g device.Grant, payloads [][]byte) {
 	b.frames = b.list[:len(payloads)]
 	for i, payload := range payloads {
 		frame := b.bytes[i][:lora.HeaderBytes+len(payload)]
-		binary.BigEndian.PutUint16(frame, tagOf(g))
 		if frame[placeAt] = byte(i); i == len(payloads)-1 {
 			frame[placeAt] |= lastFrame
 		}
 		copy(frame[lora.HeaderBytes:], payload)
+		binary.BigEndian.PutUint16(frame, tagOf(g, frame))
 		b.frames[i] = frame
 	}
 }
 
 // readHeader returns false for a frame that is not of the grant.
 func readHeader(g device.Grant, frame []byte) (place int, last, ours bool) {
-	if len(frame) <= lora.HeaderBytes || binary.BigEndian.Uint16(frame) != tagOf(g) {
+	if len(frame) <= lora.HeaderBytes || binary.BigEndian.Uint16(frame) != tagOf(g, frame) {
 		return 0, false, false
 	}
 	place = int(frame[placeAt] &^ lastFrame)

@@ -245,8 +245,9 @@ func TestAReceiverTunesForItsGrantAndTakesOnlyItsFrames(t *testing.T) {
 		earlier, others := g, g
 		earlier.Slot, others.To, g.Rate = g.Slot-1, 3, 0
 		b.waiting = slices.Concat(framesOf(earlier, "old"), framesOf(others, "theirs"), [][]byte{{1}}, framesOf(g, "one", "two"))
+		b.waiting = slices.Insert(b.waiting, 0, append(slices.Clone(b.waiting[3]), 'x'))
 		b.Expect(g)
-		b.hasBeenTold(2*slot, "tune sf12 5dBm", "listen", "heard -1/0/0 ", "heard -1/0/0 ", "heard -1/0/0 ", "heard 1/1801/0 one", "heard 1/1801/1 two", "idle", "listened true")
+		b.hasBeenTold(2*slot, "tune sf12 5dBm", "listen", "heard -1/0/0 ", "heard -1/0/0 ", "heard -1/0/0 ", "heard -1/0/0 ", "heard 1/1801/0 one", "heard 1/1801/1 two", "idle", "listened true")
 	})
 }
 

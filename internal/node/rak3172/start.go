@@ -220,8 +220,8 @@ func (r *radio) checkBand() error {
 	if err != nil || !sound || (phy.Hertz(shown.hertz) > bandEdge) == (r.channel.Frequency > bandEdge) {
 		return err
 	}
-	return fmt.Errorf("the module is built for the other side of %v, and cannot tune to %v: use a RAK3172(H) above that, and a RAK3172(L) below",
-		bandEdge, r.channel.Frequency)
+	return fmt.Errorf("%w of %v, and cannot tune to %v: use a RAK3172(H) above that, and a RAK3172(L) below",
+		lora.ErrOtherBand, bandEdge, r.channel.Frequency)
 }
 
 // tryTuning finds out whether settings stay in RAM, and can be read back. Old firmware counts the fields before it stores any.

@@ -21,8 +21,8 @@ const (
 	guardMargin = 1.25
 )
 
-// LoRaFrequency is where a probed radio listens. It never transmits, so any frequency is lawful.
-const LoRaFrequency = 868_100 * phy.KHz
+// A probed radio listens in whichever band it is built for. It never transmits, so any frequency is lawful.
+const highBand, lowBand = 868_100 * phy.KHz, 433_175 * phy.KHz
 
 // LoRa is what a probe found of a LoRa radio.
 type LoRa struct {
@@ -42,8 +42,18 @@ type LoRa struct {
 	Troubles          []string `json:"troubles"`
 }
 
-// RunLoRa starts a radio, times it, and closes it.
-func RunLoRa(text string, a lora.Address, bandwidth phy.Hertz, radio lora.Radio, now func() time.Duration) (_ *LoRa, err error) {
+// RunLoRa starts the radio that driver gives, times it, and closes it.
+func RunLoRa(text string, a lora.Address, bandwidth phy.Hertz, driver func(lora.Channel) lora.Radio, now func() time.Duration) (*LoRa, error) {
+	r, err := timeLoRa(text, a, bandwidth, driver(lora.Channel{Frequency: highBand, Bandwidth: bandwidth}), now)
+	if errors.Is(err, lora.ErrOtherBand) {
+		if r, err = timeLoRa(text, a, bandwidth, driver(lora.Channel{Frequency: lowBand, Bandwidth: bandwidth}), now); err == nil {
+			r.Troubles = append(r.Troubles, "It is built for 433MHz and 470MHz, so it cannot be used in eu868 or us915.")
+		}
+	}
+	return r, err
+}
+
+func timeLoRa(text string, a lora.Address, bandwidth phy.Hertz, radio lora.Radio, now func() time.Duration) (_ *LoRa, err error) {
 	defer func() { err = errors.Join(err, radio.Close()) }()
 	identity, err := radio.Start()
 	if err != nil {
