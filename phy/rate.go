@@ -31,6 +31,8 @@ type Rate struct {
 	SNR DB
 	// Width is the rise in SINR that divides the odds of a loss by e.
 	Width DB
+	// Airtime is the least share of the slot for which those bits are on the air. Zero means all of it.
+	Airtime float64
 }
 
 // Delivery returns the probability that a slot sent at sinr gets through.
@@ -80,6 +82,8 @@ func (t Table) Validate() error {
 			return fmt.Errorf("rate %q needs %v: give an SNR from -100dB to 100dB", r.Name, r.SNR)
 		case !(r.Width >= 0 && r.Width <= 20):
 			return fmt.Errorf("rate %q has the width %v: give 0dB to 20dB", r.Name, r.Width)
+		case !(r.Airtime >= 0 && r.Airtime <= 1):
+			return fmt.Errorf("rate %q has the airtime %v: give a share of the slot, from 0 to 1", r.Name, r.Airtime)
 		}
 	}
 	return nil

@@ -25,6 +25,9 @@ type Link struct {
 	// Traffic is nil for a link that always has data.
 	Traffic Traffic
 	Reports Reports
+	// Airtime returns the share of a slot for which so many bits are on the air, at
+	// one of the problem's rates. It must not allocate. If it is nil, every grant fills its slot.
+	Airtime func(rate int, bits float64) float64
 }
 
 // On returns a link with exact reports on each of the given channels.
@@ -146,8 +149,12 @@ func (l *radioLink) backlogBits() float64 {
 }
 
 // transmit sends for one slot at a rate, with gain over the channel's SNR, and returns the bits delivered.
-func (l *radioLink) transmit(slot int64, channel int, rate *phy.Rate, gain phy.DB) float64 {
+func (l *radioLink) transmit(slot int64, channel int, rates phy.Table, index int, gain phy.DB) float64 {
+	rate := &rates[index]
 	f := frame{slot: slot, channel: channel, snr: l.snr(slot)[channel], sent: min(float64(rate.Rate)*l.seconds, l.backlogBits())}
+	if l.Airtime != nil {
+		f.silent = 1 - l.Airtime(index, f.sent)
+	}
 	if chance := rate.Delivery(f.snr + gain); chance == 1 || chance > 0 && l.luck.Float64() < chance {
 		f.delivered = f.sent
 	}

@@ -74,7 +74,7 @@ func (r *Radios) Push(slot int64, _ time.Duration, grants []control.Grant) {
 // transmit judges a slot sent at gain over the reference power, once all of
 // that slot's emissions are on the air. It returns the bits delivered.
 func (r *Radios) transmit(slot int64, link, channel, rate int, gain phy.DB) float64 {
-	return r.links[link].transmit(slot, channel, &r.problem.Rates[rate], gain-r.air.noiseRise(link, slot))
+	return r.links[link].transmit(slot, channel, r.problem.Rates, rate, gain-r.air.noiseRise(link, slot))
 }
 
 // Silence implements control.Radios. A simulated grant is over as soon as it is pushed.

@@ -41,6 +41,7 @@ type frame struct {
 	channel         int
 	snr             phy.DB // the true one, at the reference power
 	sent, delivered float64
+	silent          float64 // a share of the slot
 }
 
 // receiver is what a link's radio has sent and not yet told, and what it last heard.
@@ -83,6 +84,7 @@ func (l *radioLink) tellFrames(through int64, receipt *control.Receipt) {
 		receipt.Sent++
 		receipt.SentBits += f.sent
 		receipt.DeliveredBits += f.delivered
+		receipt.SilentSlots += f.silent
 		if l.Reports == Heard && f.delivered > 0 {
 			l.heard[f.channel], l.heardAt[f.channel] = l.misread(f.snr), f.slot
 		}

@@ -232,6 +232,7 @@ func (t *Testbed) fitLoRaRates(file field, isMenu bool) {
 		}
 		if rate.Rate = fittedRate(plan, sf, p.Slot); rate.Rate > 0 {
 			fitted, plan.SFs = append(fitted, rate), append(plan.SFs, sf)
+			fitted[len(fitted)-1].Airtime = t.leastAirtime(len(plan.SFs) - 1)
 		} else {
 			t.unfitRates[rate.Name], needs = slotFor(plan, sf), append(needs, fmt.Sprintf("%s needs %v", rate.Name, slotFor(plan, sf)))
 		}

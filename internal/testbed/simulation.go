@@ -2,10 +2,12 @@ package testbed
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
 	"hilctl/hw"
+	"hilctl/internal/lora"
 	"hilctl/phy"
 	"hilctl/sim"
 )
@@ -32,7 +34,10 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 		ReportNoise: f.key("report_noise").decibels(0, 50),
 		Traffic:     t.readTraffic(f.key("traffic")),
 	}}
-	s.link.Reports = readReports(f, s.link.ReportDelay)
+	s.link.Reports = t.readReports(f, s.link.ReportDelay)
+	if t.LoRa != nil {
+		s.link.Airtime = t.loraAirtime
+	}
 	switch {
 	case f.key("trace").present():
 		f.refuse("the trace already gives the SNR: remove one of the two", "snr", "markov")
@@ -50,8 +55,36 @@ func (t *Testbed) readSim(f field) *simulatedLink {
 	return s
 }
 
-func readReports(f field, delay int) sim.Reports {
-	switch kind := f.key("reports").choice("every-slot", "heard", "none"); kind {
+// loraAirtime is the share of a slot for which so many bits are on the air.
+func (t *Testbed) loraAirtime(rate int, bits float64) float64 {
+	const rounding = 1e-6
+	slot := t.Problem.Slot
+	return float64(t.LoRa.Airtime(rate, slot, int(math.Ceil(bits/8-rounding)))) / float64(slot)
+}
+
+// leastAirtime is the share of a slot that a LoRa rate's bits take at best. Frames grow by
+// blocks of symbols, so a burst that is a little short of full may carry a byte for less.
+func (t *Testbed) leastAirtime(rate int) float64 {
+	m, slot := t.LoRa.Modulation(rate), t.Problem.Slot
+	frames, each := t.LoRa.Pace.Room(m, slot)
+	perByte := math.Inf(1)
+	for bytes := 1; bytes <= each; bytes++ {
+		perByte = min(perByte, float64(m.Airtime(lora.HeaderBytes+bytes))/float64(bytes))
+	}
+	return perByte * float64(frames*each) / float64(slot)
+}
+
+// HasLoRaRates reports whether the rates are LoRa's, true to time on air or not.
+func (t *Testbed) HasLoRaRates() bool {
+	return t.LoRa != nil || t.tableNamed(nominalTable)
+}
+
+func (t *Testbed) readReports(f field, delay int) sim.Reports {
+	kind := f.key("reports").choice("every-slot", "heard", "none")
+	if t.LoRa != nil && !f.key("reports").present() {
+		kind = "heard" // a LoRa radio measures nothing but frames
+	}
+	switch kind {
 	case "heard":
 		return checkOutcomeDelay(f, sim.Heard, kind, delay)
 	case "none":
