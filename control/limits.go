@@ -102,6 +102,8 @@ func (p *Problem) validateLimits(i int) error {
 // CheckWindow reports what makes a promise's window unusable in a problem that is otherwise valid.
 func (p *Problem) CheckWindow(promise Promise) error {
 	switch {
+	case promise.WindowOnly && !promise.isWindowOnDuty():
+		return errors.New("only a MaxDuty above 0 with a Window can be WindowOnly: clear that")
 	case promise.Window == 0:
 		return nil
 	case promise.Window < p.Slot:

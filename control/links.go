@@ -15,18 +15,34 @@ type linkMemory struct {
 	silent int // polls missed in a row
 	// delivered says that it has delivered anything in this run.
 	delivered bool
-	adapter   phy.Adapter
-	backlog   backlog
-	service   serviceMemory
+	// rationed says that it is under a cap that is WindowOnly.
+	rationed bool
+	adapter  phy.Adapter
+	backlog  backlog
+	service  serviceMemory
 }
 
 func (l *Loop) makeLinks() {
 	l.links = make([]linkMemory, len(l.problem.Links))
-	for i := range l.links {
-		l.links[i].adapter = phy.NewAdapter(l.limits.ladders[i], l.problem.Channels(), 1/l.problem.Share())
+	for i, turn := range l.problem.rationedTurns() {
+		l.links[i].rationed = turn > 0
+		l.links[i].adapter = phy.NewAdapter(l.limits.ladders[i], l.problem.Channels(), max(turn, 1/l.problem.Share()))
 		l.limitLink(i)
 		l.openService(i)
 	}
+}
+
+// rationedTurns returns the slots between each link's grants on an even share of its caps that are WindowOnly, or 0 if it has none.
+func (p *Problem) rationedTurns() []float64 {
+	turns := make([]float64, len(p.Links))
+	for _, promise := range p.Promises {
+		for _, term := range promise.Terms {
+			if promise.WindowOnly {
+				turns[term.Link] = max(turns[term.Link], float64(len(promise.Terms))/promise.Limit)
+			}
+		}
+	}
+	return turns
 }
 
 // limitLink tells a link's adaptation of its rates and its highest power.
@@ -53,6 +69,8 @@ func (l *Loop) readReports() {
 		state.Demand, link.silent = phy.BitRate(report.BacklogBits*perSecond), 0
 		if report.BacklogBits <= math.MaxFloat64 || link.backlog.finite {
 			l.readBacklog(i)
+		} else if report.CanWait && link.rationed {
+			state.Demand = 0 // its radio's own ledger is full
 		}
 		state.Ladder = link.adapter.Track(slot, report.SNR, report.Age, state.SNR)
 		state.Optimism, state.Stale = link.adapter.Optimism(), link.adapter.Stale()

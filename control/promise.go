@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"hilctl/phy"
@@ -44,6 +45,9 @@ type Promise struct {
 	// length. The loop then enforces a cap, whatever the policy. A floor is met
 	// if OnTime of the stretches keep it.
 	Window time.Duration
+	// WindowOnly says that a MaxDuty with a Window asks nothing of shorter
+	// stretches, as a law does not. Its allowance may be spent at once.
+	WindowOnly bool
 }
 
 // Term is one link's part in a promise: its usage, valued at Per.
@@ -103,6 +107,10 @@ func (p Promise) IsCap() bool { return p.KeptBySilence() && p.allTermsHave(p.Sig
 
 // HasHardWindow reports whether it is a cap with a window, which the loop enforces whatever the policy asks.
 func (p Promise) HasHardWindow() bool { return p.Window > 0 && p.IsCap() }
+
+func (p *Promise) isWindowOnDuty() bool {
+	return p.HasHardWindow() && p.Limit > 0 && !slices.ContainsFunc(p.Terms, func(t Term) bool { return t.Per != Price{Duty: 1} })
+}
 
 func (p *Promise) allTermsHave(sign float64) bool {
 	for _, term := range p.Terms {

@@ -33,7 +33,8 @@ type Report struct {
 	// Streaming says that the link's sender slows to the pace at which it is served, as TCP does.
 	// An empty queue is then no sign that it has had all that it wants, and excuses no floor.
 	Streaming bool
-	// CanWait asks for no grant in this slot, since the backlog is better sent with more.
+	// CanWait asks for no grant in this slot, since the backlog is better sent with more,
+	// or the radio's own count of a cap that is WindowOnly has no room for one.
 	CanWait bool
 	// SNR has a place for each channel: the SNR at the reference power, or phy.NoSignal.
 	SNR []phy.DB

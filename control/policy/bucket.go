@@ -61,3 +61,13 @@ func (b *buckets) learn(booked []control.Booking) {
 		b.tokens[i] = min(b.tokens[i]+refill, b.depth[i])
 	}
 }
+
+// resume drops what an earlier run had saved up.
+func (b *buckets) resume() {
+	if b == nil {
+		return
+	}
+	for i, tokens := range b.tokens {
+		b.tokens[i] = min(tokens, b.refill[i])
+	}
+}

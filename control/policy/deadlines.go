@@ -49,7 +49,7 @@ type alteration struct {
 func newWaits(p *control.Problem) waits {
 	links := len(p.Links)
 	return waits{
-		listed: make([]int, 0, links), due: make([]deadline, 0, 2*links), altered: make([]alteration, 0, 3*links),
+		listed: make([]int, 0, links), due: make([]deadline, 0, 2*links), altered: make([]alteration, 0, 4*links),
 		fillSlots: max(1, float64(fillTime)/float64(p.Slot)), perSlot: p.Channels(),
 	}
 }
@@ -128,6 +128,11 @@ func (p *prices) weighQueue(slot *control.Slot, q control.Queue) {
 		p.alter(slot, q.Link, price, slot.Barred(q.Link))
 	case l.maxDelay > 0 && left < 1:
 		p.waits.add(d, left, ownDelay)
+	case p.rations.covers(q.Link):
+		// It needs credit in airtime as well as in grants.
+		if l.credit >= 1 && p.rations.links[q.Link].prompt {
+			p.waits.add(d, -waited, sparse)
+		}
 	case l.credit >= 1 && (light || q.Waited == 0):
 		p.waits.add(d, 0, sparse)
 	case light && (waited+1 < p.waits.fillSlots || l.maxDelay > 0) && price.Duty <= 0:

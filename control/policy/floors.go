@@ -195,6 +195,7 @@ func (c floorCheck) try(floors []int) (short []shortfall, proven bool) {
 	}
 	for _, promise := range c.problem.Promises {
 		if promise.KeptBySilence() {
+			promise.WindowOnly = false // these slots stand for the long run
 			p.Promises = append(p.Promises, promise)
 		}
 	}

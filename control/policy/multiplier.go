@@ -79,7 +79,7 @@ func newMultiplier(p *prices, index int) multiplier {
 	for _, term := range promise.Terms {
 		cheapest = min(cheapest, math.Abs(term.Per.Of(leastGrant(problem))))
 		m.dearest = max(m.dearest, math.Abs(term.Per.Of(Extent(problem))))
-		even += math.Abs(term.Per.Of(typical))
+		even += float64(math.Abs(term.Per.Of(typical)) * p.rationedShare(term.Link))
 	}
 	terms := float64(len(promise.Terms))
 	m.grant, m.airtime = math.Sqrt(cheapest*m.dearest), min(1, scale/even*terms/float64(len(p.links)))

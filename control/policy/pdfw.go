@@ -41,12 +41,14 @@ func (a *pdfw) Decide(slot *control.Slot, out *control.Decision) {
 	loops := slot.BarredPowers
 	slot.BarredPowers = a.joinBars(slot)
 	a.prices.serveDue(slot)
+	a.prices.offerSpare(slot)
 	a.oracle.Solve(slot, a.prices.byLink, out)
 	a.prices.restore(slot)
 	slot.BarredPowers = loops
 	if len(slot.Queues) > 0 {
 		a.steadyShortQueues(slot, out.Grants)
 	}
+	a.prices.seekUnheard(slot, out.Grants)
 	if a.floors != nil {
 		a.floors.observe(slot)
 	}
@@ -61,14 +63,18 @@ func (a *pdfw) joinBars(slot *control.Slot) []control.PowerSet {
 	}
 	for i, gated := range a.prices.gated {
 		a.barred[i] = gated | slot.Barred(i)
+		if a.prices.rations.holds(i) {
+			a.barred[i] = control.AllPowers
+		}
 	}
 	return a.barred
 }
 
 // steadyShortQueues sends a queue that cannot fill its slot at the rate that is surest to deliver it.
+// A rationed link pays for the time that this takes, so it keeps the rate that delivers most in that time.
 func (a *pdfw) steadyShortQueues(slot *control.Slot, grants []control.Grant) {
 	for i, g := range grants {
-		if link := &slot.Links[g.Link]; link.Demand < a.prices.problem.Rates[g.Rate].Rate && slot.Budget.Used() > 0 {
+		if link := &slot.Links[g.Link]; link.Demand < a.prices.problem.Rates[g.Rate].Rate && slot.Budget.Used() > 0 && !a.prices.rations.covers(g.Link) {
 			grants[i].Rate = link.Ladder.RateFor(a.rules.SINR(g, link.SNR[g.Channel]-probeOf(link), grants), link.Demand)
 		}
 	}
@@ -102,6 +108,9 @@ func (a *pdfw) Standing(promise int) control.Standing {
 	m := &a.prices.multipliers[promise]
 	if m.suspended {
 		return control.Standing{Suspended: true, Most: m.reach * m.moved * m.promise.Limit}
+	}
+	if m.promise.WindowOnly {
+		return control.Standing{Price: a.prices.rationPrice(promise)}
 	}
 	return control.Standing{Price: m.price}
 }

@@ -205,13 +205,7 @@ func (a *peerPolicy) Remember(keep control.Keeper) {
 	}
 }
 
-func (a *peerPolicy) Resume() {
-	if a.buckets != nil {
-		for i, tokens := range a.buckets.tokens {
-			a.buckets.tokens[i] = min(tokens, a.buckets.refill[i])
-		}
-	}
-}
+func (a *peerPolicy) Resume() { a.buckets.resume() }
 
 func keepAll[T ~float64](keep control.Keeper, name string, values []T) {
 	for i := range values {

@@ -57,6 +57,8 @@ var kinds = []kind{
 	{"proportional-fair", peer(newProportionalFair, "sionna"), peerChecks},
 	{"srsran-style-qos", peer(newQoS, "srsran"), peerChecks},
 	{"ns3-style-pss", peer(newPrioritySet, "srsran"), peerChecks},
+	{"lorawan-adr", newADR, checks{"margin": checkMargin}},
+	{"fixed-rate", newFixedRate, nil},
 }
 
 // Names lists the policies that New knows.

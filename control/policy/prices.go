@@ -24,6 +24,8 @@ type prices struct {
 	served []int // the links booked since the last repricing
 	// shared lists the caps on several links.
 	shared []sharedCap
+	// rations holds the caps that are only their windows. They have no price.
+	rations rations
 	// stripes is how many slots it takes to reprice every link: a power of two.
 	stripes int
 
@@ -92,6 +94,7 @@ func newPrices(problem *control.Problem) *prices {
 		p.stripes *= 2
 	}
 	p.setAge()
+	p.rations = newRations(problem)
 	weights := 0.0
 	for i, spec := range problem.Links {
 		l := &p.links[i]
@@ -104,6 +107,8 @@ func newPrices(problem *control.Problem) *prices {
 	for i := range p.links {
 		p.links[i].evenTurn = max(1, p.turn*weights/(float64(links)*p.links[i].weight))
 		p.links[i].wait = newWait(problem, i)
+		p.links[i].average *= p.rationedShare(i)
+		p.offset = min(p.offset, p.links[i].average*offsetShare)
 	}
 	for i := range p.multipliers {
 		p.addMultiplier(i)
@@ -116,6 +121,9 @@ func newPrices(problem *control.Problem) *prices {
 func (p *prices) addMultiplier(i int) {
 	m, typical := &p.multipliers[i], typicalUsage(p.problem)
 	*m = newMultiplier(p, i)
+	if m.promise.WindowOnly {
+		return
+	}
 	for _, t := range m.promise.Terms {
 		l, part := &p.links[t.Link], term{m, control.Price{}.Plus(m.promise.Sign(), t.Per)}
 		if !m.isCap {
@@ -143,6 +151,7 @@ func (p *prices) recentSlots(turn float64) float64 {
 // learn ends a slot.
 func (p *prices) learn(booked []control.Booking) {
 	p.now++
+	p.rations.learn(booked)
 	for i := range booked {
 		b := &booked[i]
 		l := &p.links[b.Link]
@@ -199,6 +208,7 @@ func (p *prices) reprice(slot *control.Slot) {
 	for i := range p.shared {
 		p.watchShared(&p.shared[i], slot)
 	}
+	p.rations.open(slot, p.hasShortQueue)
 }
 
 // start prices every link. The first pass finds the worths that the promises are priced in.
@@ -224,7 +234,7 @@ func (p *prices) refresh(i int, slot *control.Slot) {
 	l, state := &p.links[i], &slot.Links[i]
 	// Time stands still for an idle link, or it would come back owed a burst.
 	idle := clamp(float64(state.IdleSlots-l.idleSlots), 0, float64(p.now-l.since))
-	slots, turn := float64(p.now-l.since)-idle, p.turnOf(l)
+	slots, turn := float64(p.now-l.since)-idle, p.turnOf(i)
 	p.average(l, slots, turn)
 	l.since, l.idleSlots = p.now, state.IdleSlots
 
@@ -254,8 +264,9 @@ func (p *prices) refresh(i int, slot *control.Slot) {
 }
 
 // turnOf returns the slots between a link's grants at the pace that its weight, its caps and the floors allow.
-func (p *prices) turnOf(l *link) float64 {
-	turn := l.evenTurn * p.crowding
+func (p *prices) turnOf(i int) float64 {
+	l := &p.links[i]
+	turn := max(l.evenTurn*p.crowding, p.rationedTurn(i))
 	for _, t := range l.caps {
 		pace := t.grant * t.perSlot
 		if sharers := len(t.promise.Terms); sharers > 1 {
@@ -353,6 +364,7 @@ func (p *prices) remember(keep control.Keeper) {
 	for i := range p.shared {
 		control.KeepFlag(keep, "multiplier.was_low", &p.shared[i].wasLow)
 	}
+	p.rations.remember(keep)
 	p.waits.relist(p.links)
 }
 
@@ -368,6 +380,7 @@ func (p *prices) resume() {
 // inherit takes over the state of the prices of another problem. For each promise, former holds its index there, or -1.
 func (p *prices) inherit(old *prices, former []int) {
 	p.now, p.resumed, p.coherence = old.now, old.resumed, old.coherence
+	p.rations.inherit(&old.rations, former)
 	p.setAge()
 	for i := range p.links {
 		l, was := &p.links[i], &old.links[i]

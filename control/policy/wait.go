@@ -70,7 +70,9 @@ func (p *prices) timeWait(i int, state *control.LinkState, slots, idle, turn flo
 	}
 	switch {
 	case l.maxGap > 0:
-		l.gap = l.maxGap
+		l.gap = l.maxGap - p.rations.links[i].longestHold
+	case l.fair && p.rations.covers(i):
+		l.gap = max(p.usualGap, turnsPerGap*turn)
 	case l.fair:
 		l.gap = p.usualGap
 		if slow := turnsPerGap * turn; slow > l.gap {

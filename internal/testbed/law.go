@@ -119,7 +119,7 @@ func (t *Testbed) capDuty(file field, n *Node, links []int) {
 		return
 	}
 	promise := control.MaxDuty(n.Name+dutyCycleSuffix, law.Duty, links...)
-	promise.Window = lora.DutyWindow
+	promise.Window, promise.WindowOnly = lora.DutyWindow, true
 	t.lawful = append(t.lawful, len(t.Problem.Promises))
 	t.addPromise(file.key("air").key("region"), ShareOfSlots, promise)
 }

@@ -1,0 +1,226 @@
+package policy
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"hilctl/control"
+)
+
+// A cap that is only its window may be spent at once, and is then gone for the whole window. Whatever it
+// leaves unused is lost. A ration spends all of it evenly, and lets a short queue draw on it ahead of that pace.
+
+const (
+	// bulkShare of the allowance may be spent at once on a long queue.
+	bulkShare = 1.0 / 3
+	// stallShare is the part of a promised wait that may go to making up for what was spent ahead.
+	stallShare = 0.25
+)
+
+// rations paces the caps that are WindowOnly. Amounts are in slots of airtime.
+type rations struct {
+	caps  []ration
+	links []rationedLink
+}
+
+type ration struct {
+	promise int
+	members []int
+	// limit is the cap's share of the time, and slots its window.
+	limit, slots float64
+	// leadSlots is how far ahead of the even pace its links' promises let it get.
+	leadSlots float64
+	// Both buckets pay for every grant, and hold no more than the window has room for. A grant
+	// may start while the bucket is not in debt: tokens for a long queue, and savings for a short one.
+	tokens, savings float64
+	// peak is the most tokens in the last peakAge slots. They are refilled that much
+	// more slowly, so that a window which opens with a burst does not end with a silence.
+	peak, peakAge float64
+	// spent says that no long queue may send in this slot.
+	spent bool
+}
+
+type rationedLink struct {
+	// share is its even part of the time under its tightest ration, or 0 if it has none.
+	share float64
+	// longestHold is about the most slots for which a ration keeps it waiting once it is due.
+	longestHold float64
+	// debt is the airtime that it has had beyond that share.
+	debt float64
+	// In this slot, held says that it may not send, and prompt that it may ahead of the pace.
+	held, prompt bool
+	// unanswered counts its grants since one delivered, and waited the slots since its last grant.
+	unanswered, waited float64
+	heard              bool
+	caps               []*ration
+}
+
+func newRations(p *control.Problem) rations {
+	rs := rations{links: make([]rationedLink, len(p.Links))}
+	for i, promise := range p.Promises {
+		if promise.WindowOnly {
+			rs.caps = append(rs.caps, newRation(p, i))
+		}
+	}
+	for i := range rs.caps {
+		r, gaps := &rs.caps[i], 0.0
+		for _, link := range r.members {
+			if p.Links[link].MaxGap > 0 {
+				gaps++
+			}
+		}
+		for _, link := range r.members {
+			l, share := &rs.links[link], r.limit/float64(len(r.members))
+			if l.share == 0 || share < l.share {
+				l.share = share
+			}
+			l.caps, l.longestHold = append(l.caps, r), max(l.longestHold, gaps/r.limit+r.leadSlots)
+		}
+	}
+	return rs
+}
+
+func newRation(p *control.Problem, index int) ration {
+	promise := &p.Promises[index]
+	r := ration{promise: index, limit: promise.Limit, slots: float64(promise.Window) / float64(p.Slot)}
+	r.leadSlots = r.slots
+	for _, term := range promise.Terms {
+		r.members = append(r.members, term.Link)
+		for _, wait := range promisedWaits(p, term.Link) {
+			r.leadSlots = min(r.leadSlots, stallShare*float64(wait)/float64(p.Slot))
+		}
+	}
+	r.tokens, r.savings = r.bulkDepth(), r.depth()
+	return r
+}
+
+// promisedWaits lists the times within which a link that has data must be served.
+func promisedWaits(p *control.Problem, link int) (waits []time.Duration) {
+	if gap := p.Links[link].MaxGap; gap > 0 {
+		waits = append(waits, gap)
+	}
+	for _, promise := range p.Promises {
+		if promise.IsFloor() && promise.Window > 0 && slices.ContainsFunc(promise.Terms, func(t control.Term) bool { return t.Link == link }) {
+			waits = append(waits, promise.Window)
+		}
+	}
+	return waits
+}
+
+func (r *ration) allowance() float64 { return float64(r.limit * r.slots) }
+
+func (r *ration) depth() float64 { return float64(r.limit * r.leadSlots) }
+
+func (r *ration) bulkDepth() float64 { return min(float64(bulkShare*r.allowance()), r.depth()) }
+
+func (rs *rations) covers(link int) bool { return rs.links[link].share > 0 }
+
+func (rs *rations) holds(link int) bool { return rs.links[link].held }
+
+// of returns a promise's ration, or nil.
+func (rs *rations) of(promise int) *ration {
+	for i := range rs.caps {
+		if rs.caps[i].promise == promise {
+			return &rs.caps[i]
+		}
+	}
+	return nil
+}
+
+// open works out who may send in a slot.
+func (rs *rations) open(slot *control.Slot, hasShortQueue func(slot *control.Slot, link int) bool) {
+	if len(rs.caps) == 0 {
+		return
+	}
+	for i := range rs.links {
+		l := &rs.links[i]
+		l.held, l.prompt = false, l.share > 0 && slot.Links[i].Demand > 0 && hasShortQueue(slot, i)
+	}
+	for i := range rs.caps {
+		r := &rs.caps[i]
+		r.fit(stateOf(slot, r.promise).Room)
+		// Short queues leave each long one its share.
+		claims := 1.0
+		for _, link := range r.members {
+			if slot.Links[link].Demand > 0 && !rs.links[link].prompt {
+				claims++
+			}
+		}
+		for _, link := range r.members {
+			l := &rs.links[link]
+			l.prompt = l.prompt && r.savings >= 0 && float64(l.debt*claims) < r.allowance()
+			l.held = l.held || r.spent && !l.prompt
+		}
+	}
+}
+
+// fit brings the buckets within the room that the window has beside one more grant.
+func (r *ration) fit(room float64) {
+	spare := max(room-1, 0)
+	r.tokens, r.savings = clamp(r.tokens, -r.allowance(), min(spare, r.bulkDepth())), clamp(r.savings, -r.allowance(), min(spare, r.depth()))
+	if r.tokens >= r.peak || r.peakAge >= r.slots {
+		r.peak, r.peakAge = max(r.tokens, 0), 0
+	}
+	r.spent = r.tokens < 0 || room < 1
+}
+
+// learn ends a slot.
+func (rs *rations) learn(booked []control.Booking) {
+	if len(rs.caps) == 0 {
+		return
+	}
+	for i := range booked {
+		rs.links[booked[i].Link].book(&booked[i])
+	}
+	for i := range rs.links {
+		l := &rs.links[i]
+		l.debt, l.waited = max(l.debt-l.share, 0), l.waited+1
+	}
+	for i := range rs.caps {
+		r := &rs.caps[i]
+		r.tokens, r.savings, r.peakAge = r.tokens+r.limit-r.peak/r.slots, r.savings+r.limit, r.peakAge+1
+	}
+}
+
+func (l *rationedLink) book(b *control.Booking) {
+	for _, r := range l.caps {
+		r.tokens, r.savings = r.tokens-b.Duty, r.savings-b.Duty
+		l.debt = min(l.debt, r.allowance())
+	}
+	grants := math.Round(b.Whole().Duty)
+	l.debt, l.unanswered = l.debt+b.Duty, max(l.unanswered+grants, 0)
+	if grants > 0 {
+		l.waited = 0
+	}
+	if b.Rate > 0 {
+		l.heard, l.unanswered = true, 0
+	}
+}
+
+// inherit takes over from the rations of another problem. For each promise, former holds its index there, or -1.
+func (rs *rations) inherit(old *rations, former []int) {
+	for i := range rs.caps {
+		r := &rs.caps[i]
+		if was := old.of(former[r.promise]); was != nil {
+			r.tokens, r.savings, r.peak, r.peakAge = was.tokens, was.savings, was.peak, was.peakAge
+		}
+	}
+	for i := range rs.links {
+		l, was := &rs.links[i], &old.links[i]
+		l.debt, l.unanswered, l.waited, l.heard = was.debt, was.unanswered, was.waited, was.heard
+	}
+}
+
+func (rs *rations) remember(keep control.Keeper) {
+	for i := range rs.caps {
+		r := &rs.caps[i]
+		keepNamed(keep, []named{{"ration.tokens", &r.tokens}, {"ration.savings", &r.savings}, {"ration.peak", &r.peak}, {"ration.peak_age", &r.peakAge}})
+	}
+	for i := range rs.links {
+		if l := &rs.links[i]; l.share > 0 {
+			keepNamed(keep, []named{{"rationed.debt", &l.debt}, {"rationed.unanswered", &l.unanswered}, {"rationed.waited", &l.waited}})
+			control.KeepFlag(keep, "rationed.heard", &l.heard)
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package policy
+
+import (
+	"slices"
+
+	"hilctl/control"
+	"hilctl/phy"
+)
+
+// This file has what pdfw does for a link under a ration, whose grants are few and dear.
+
+const (
+	// A queue is short if it fits shortGrants, or is no more than a few small packets.
+	shortGrants, shortBits = 3, 8 * 512
+	// mostCrowding bounds how much longer floors can make a rationed link's turn, since most are other senders'.
+	mostCrowding = 3
+)
+
+// isShort reports whether a demand is a short queue for a link that sends at a rate.
+func isShort(p *control.Problem, demand phy.BitRate, rate int) bool {
+	return demand <= shortGrants*p.Rates[rate].Rate || float64(demand)*p.Slot.Seconds() <= shortBits
+}
+
+func (p *prices) bestRung(state *control.LinkState) *phy.Rung {
+	return state.Ladder.At(slices.Max(state.SNR) + p.problem.Gain(len(p.milliwatts)-1))
+}
+
+// hasShortQueue is false for a link that seems dead, which must not spend the allowance on trials.
+func (p *prices) hasShortQueue(slot *control.Slot, link int) bool {
+	state := &slot.Links[link]
+	rung := p.bestRung(state)
+	return rung.Goodput > 0 && isShort(p.problem, state.Demand, rung.Rate)
+}
+
+// rationedShare is the part of its even share of the slots that rations leave a link.
+func (p *prices) rationedShare(link int) float64 {
+	if !p.rations.covers(link) {
+		return 1
+	}
+	return min(1, p.rations.links[link].share*p.turn)
+}
+
+// rationedTurn is the slots between a link's grants under its rations, or 0.
+func (p *prices) rationedTurn(link int) float64 {
+	if !p.rations.covers(link) {
+		return 0
+	}
+	return min(p.crowding, mostCrowding) * max(1, p.links[link].evenTurn/p.turn) / p.rations.links[link].share
+}
+
+// rationPrice is the worth of more room in a ration. The rates of its links grow in proportion, if they use what there is.
+func (p *prices) rationPrice(promise int) float64 {
+	if r := p.rations.of(promise); r.tokens < r.bulkDepth() || r.spent {
+		return p.multipliers[promise].worth / r.limit
+	}
+	return 0
+}
+
+// offerSpare gives a trial to the link that has waited longest, if all that want a ration seem dead. What it saved would be lost.
+func (p *prices) offerSpare(slot *control.Slot) {
+	for i := range p.rations.caps {
+		if link := p.spareTaker(&p.rations.caps[i], slot); link >= 0 {
+			top := (^slot.Barred(link)).Highest(len(p.milliwatts))
+			p.alter(slot, link, p.byLink[link].Plus(p.worth/precedence, control.Price{Duty: 1}), ^(1 << top))
+		}
+	}
+}
+
+// spareTaker returns -1 if there is none.
+func (p *prices) spareTaker(r *ration, slot *control.Slot) (taker int) {
+	taker = -1
+	if r.spent {
+		return taker
+	}
+	for _, link := range r.members {
+		switch state := &slot.Links[link]; {
+		case !(state.Demand > 0) || (^slot.Barred(link)).Highest(len(p.milliwatts)) < 0:
+		case p.bestRung(state).Goodput > 0:
+			return -1
+		case p.problem.Links[link].MaxLoss == 0 && (taker < 0 || p.rations.links[link].waited > p.rations.links[taker].waited):
+			taker = link
+		}
+	}
+	return taker
+}
+
+// seekUnheard turns to the sturdiest rate once a link's first frames are lost. One that
+// arrives brings the SNR, which a search through the rates would take many grants to find.
+func (p *prices) seekUnheard(slot *control.Slot, grants []control.Grant) {
+	for i, g := range grants {
+		if l := &p.rations.links[g.Link]; l.share > 0 && !l.heard && l.unanswered > 0 {
+			grants[i].Rate = slot.Links[g.Link].Ladder.At(phy.NoSignal).Rate
+		}
+	}
+}
