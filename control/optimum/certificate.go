@@ -205,14 +205,14 @@ func (c *Certifier) bound(seen *keptSlots, rates []phy.BitRate) float64 {
 		// After its first stage it may take mostSteps: a few seconds.
 		mostSteps = 400_000_000
 	)
-	p, meter := c.problem, &Meter{math.MaxInt64}
+	all, _ := seen.size()
+	p, meter := generous(c.problem, all), &Meter{math.MaxInt64}
 	d := newDescent(newRegion(p, seen, nil, Options{Steps: c.steps, OneCore: true, Meter: meter}), true)
 	for i, rate := range rates {
 		d.now.rates[i] = max(float64(rate), d.offset)
 	}
 	score, bound, slots := p.Score(rates), plainBound(p), int(firstTurns*d.turn)
 	// A stage much shorter than the pass that follows it would be a false saving.
-	all, _ := seen.size()
 	slots = min(max(slots, all/4), 4*all)
 	d.run(context.Background(), slots)
 	for stage := 0; stage < mostStages && meter.Steps > 0; stage++ {

@@ -13,7 +13,7 @@ func Check(ctx context.Context, p *control.Problem, samples *Samples, o Options)
 	if err := validate(p, samples); err != nil {
 		return nil, err
 	}
-	return newSolver(p, samples, o).checkPromises(ctx), nil
+	return bracket(p, samples, func(p *control.Problem) (*Result, error) { return newSolver(p, samples, o).checkPromises(ctx), nil })
 }
 
 func validate(p *control.Problem, samples *Samples) error {

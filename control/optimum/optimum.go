@@ -52,6 +52,10 @@ func Solve(ctx context.Context, p *control.Problem, samples *Samples, o Options)
 	if err := validate(p, samples); err != nil {
 		return nil, err
 	}
+	return bracket(p, samples, func(p *control.Problem) (*Result, error) { return solve(ctx, p, samples, o) })
+}
+
+func solve(ctx context.Context, p *control.Problem, samples *Samples, o Options) (*Result, error) {
 	s := newSolver(p, samples, o)
 	if result := s.checkPromises(ctx); !result.Feasible {
 		return result, nil
