@@ -25,7 +25,7 @@ func newCompareCommand(set policies.Set) *cobra.Command {
 	seeds, csv, plot := int64(5), "", ""
 	addSampleFlags(cmd, &o.Slots, &o.Seed, "run `N` slots for each policy and seed")
 	addFlag(cmd, &seeds, "seeds", "draw `N` channels, from --seed on", wholeNumber(1, 1000))
-	cmd.Flags().StringSliceVar(&o.Policies, "policies", slices.Concat(compare.DefaultPolicies, set.Own()), "compare the policies `A,B`")
+	cmd.Flags().StringSliceVar(&o.Policies, "policies", slices.Concat(compare.DefaultPolicies, set.Own()), "compare the policies `A,B`. With LoRa's rates, lorawan-adr and fixed-rate join the default")
 	cmd.Flags().StringVar(&csv, "csv", "", "write the table to `FILE`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw the table in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
@@ -34,6 +34,9 @@ func newCompareCommand(set policies.Set) *cobra.Command {
 		t, err := testbed.Load(args[0])
 		if err != nil {
 			return err
+		}
+		if t.HasLoRaRates() && !cmd.Flags().Changed("policies") {
+			o.Policies = slices.Concat(o.Policies, compare.LoRaPolicies)
 		}
 		if i := slices.IndexFunc(o.Policies, func(name string) bool { return set.Find(name) == "" }); i >= 0 || len(o.Policies) == 0 {
 			return fmt.Errorf("--policies %s is no list of policies: choose from %s", strings.Join(o.Policies, ","), strings.Join(set.Names(), ", "))

@@ -28,6 +28,11 @@ import (
 // DefaultPolicies are ours and the peers'.
 var DefaultPolicies = []string{policy.Default, "pdfw-paper", "round-robin", "max-rate", "proportional-fair", "srsran-style-qos", "ns3-style-pss"}
 
+// LoRaPolicies join those where the rates are LoRa's.
+var LoRaPolicies = []string{"lorawan-adr", fixedRate}
+
+const fixedRate = "fixed-rate"
+
 // Options says what to compare.
 type Options struct {
 	// Policies are among those Offered.
@@ -65,7 +70,9 @@ type Row struct {
 	Score     Estimate  `json:"score"`
 	// OfOptimum is the score over the optimum's, which only broken promises can put over 1.
 	OfOptimum Estimate `json:"of_optimum"`
-	Total     Estimate `json:"total_bps"`
+	// DefaultOver is the default policy's score over this one's. Only LoRaPolicies have it.
+	DefaultOver *Estimate `json:"pdfw_over,omitempty"`
+	Total       Estimate  `json:"total_bps"`
 	// WorstMiss is the share by which the worst promise was broken, or 0.
 	WorstMiss Estimate `json:"worst_miss"`
 	// Met counts the promises that were met on every seed.

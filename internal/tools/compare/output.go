@@ -64,13 +64,32 @@ func (r *Result) String() string {
 			promises = len(r.problem.Promises) // it leaves the others out
 		} else if !slices.Contains(policy.Names(), row.Policy) {
 			power = "its own"
+		} else if row.Policy == fixedRate {
+			power = "highest"
 		}
 		t.Add(shown(row.Policy, power, result.Score(r.problem, float64(row.Score.Mean)), row.OfOptimum.percent(), phy.BitRate(row.Total.Mean),
 			row.P99Delay.time(), row.LongestGap.time(), fmt.Sprintf("%d of %d", row.Met, promises), row.WorstMiss.percent())...)
 	}
 	method := fmt.Sprintf("Means over %d seeds of %d slots, with 95%% confidence intervals. The delay and the gap are the worst link's.\n"+
 		"A policy of fixed power has a token bucket for each cap, and for each link the power that served it best on the first seed.", r.Seeds, r.Slots)
-	return result.Paragraphs(t.String(), strings.Join(append([]string{method}, r.Notes...), "\n"))
+	return result.Paragraphs(t.String(), r.ratios(), strings.Join(append([]string{method}, r.Notes...), "\n"))
+}
+
+// ratios has a line for each row with a DefaultOver.
+func (r *Result) ratios() string {
+	var lines []string
+	for _, row := range r.Policies {
+		switch ratio := row.DefaultOver; {
+		case ratio == nil:
+		case !ratio.Mean.Known():
+			lines = append(lines, fmt.Sprintf("%s scored 0 on some seed, so there is no ratio to it.", row.Policy))
+		case !ratio.CI95.Known():
+			lines = append(lines, fmt.Sprintf("%s scores %.2f times what %s does.", policy.Default, ratio.Mean, row.Policy))
+		default:
+			lines = append(lines, fmt.Sprintf("%s scores %.2f ± %.2f times what %s does.", policy.Default, ratio.Mean, ratio.CI95, row.Policy))
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 const (

@@ -7,6 +7,7 @@ import (
 
 	"hilctl/control"
 	"hilctl/control/optimum"
+	"hilctl/control/policy"
 	"hilctl/internal/show/result"
 	"hilctl/sim"
 )
@@ -19,12 +20,14 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 	}
 	for _, found := range optima {
 		if found.Feasible {
-			best.runs = append(best.runs, outcome{control.Summary{Score: found.Score, Links: found.Usage}, math.NaN()})
+			best.runs = append(best.runs, outcome{control.Summary{Score: c.bestScore(found), Links: found.Usage}, math.NaN()})
 		}
 	}
 	if len(best.runs) == len(optima) {
 		r.Optimum = new(best.row(len(p.Promises), best.runs))
-		if slices.ContainsFunc(optima, func(found *optimum.Result) bool { return !found.Proven }) {
+		if c.testbed.LoRa != nil {
+			r.Notes = append(r.Notes, "The optimum's score is a bound, which takes every burst to be as short as any rate's can be.")
+		} else if slices.ContainsFunc(optima, func(found *optimum.Result) bool { return !found.Proven }) {
 			r.Notes = append(r.Notes, "The optimum is only the best that was found: hilctl optimum gives its bound.")
 		}
 	} else if slices.ContainsFunc(optima, (*optimum.Result).Infeasible) {
@@ -38,6 +41,7 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 			r.Unbudgeted = append(r.Unbudgeted, unbudgeted[i].row(r.Promises, best.runs))
 		}
 	}
+	r.addRatios(entries)
 	r.Notes = append(r.Notes, result.ZeroScore(p, entries[0].runs[0].Score, entries[0].runs[0].Links)...)
 	if p.Medium.Concurrent {
 		r.Notes = append(r.Notes, "The peers' schedulers know nothing of interference, so they send one link a slot.")
@@ -48,6 +52,29 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 	r.Notes = append(append(r.Notes, result.Caveats(c.links)...), result.LeftOutNotes(p)...)
 	r.Notes = append(r.Notes, result.PowerNotes(c.testbed)...)
 	return r
+}
+
+// bestScore is what no policy may pass. With bursts shorter than a slot, one could pass the best that was found.
+func (c *comparison) bestScore(found *optimum.Result) float64 {
+	if c.testbed.LoRa != nil {
+		return found.Bound
+	}
+	return found.Score
+}
+
+// addRatios sets the default policy against each of LoRaPolicies, seed by seed.
+func (r *Result) addRatios(entries []entry) {
+	ours := slices.IndexFunc(entries, func(e entry) bool { return e.name == policy.Default })
+	for i, e := range entries {
+		if ours < 0 || !slices.Contains(LoRaPolicies, e.name) || !r.problem.ScoreIsRate() {
+			continue
+		}
+		var ratios []float64
+		for seed, run := range e.runs {
+			ratios = append(ratios, entries[ours].runs[seed].Score/run.Score)
+		}
+		r.Policies[i].DefaultOver = new(estimate(ratios))
+	}
 }
 
 func (e *entry) row(promises int, best []outcome) Row {
