@@ -27,6 +27,9 @@ func (l *Loop) makeLinks() {
 	for i, turn := range l.problem.rationedTurns() {
 		l.links[i].rationed = turn > 0
 		l.links[i].adapter = phy.NewAdapter(l.limits.ladders[i], l.problem.Channels(), max(turn, 1/l.problem.Share()))
+		if l.links[i].rationed {
+			l.links[i].adapter.ExpectFewFrames(l.problem.Slot)
+		}
 		l.limitLink(i)
 		l.openService(i)
 	}

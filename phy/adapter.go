@@ -48,6 +48,8 @@ type Adapter struct {
 	probe     probe
 	belief    belief
 	rival     rival
+	// panel, if there is one, stands in for both while the radio is not sounded.
+	panel *panel
 }
 
 type channelState struct {
@@ -103,7 +105,12 @@ func (a *Adapter) setSounded(sounded bool) {
 	} else {
 		a.belief.reset(neverMeasured, a.turn, float64(a.ladders.middle-a.topGain), vector{level: unknownVariance, bias: biasVariance})
 	}
+	if a.panel != nil {
+		a.panel.reset(float64(a.ladders.middle - a.topGain))
+	}
 }
+
+func (a *Adapter) usesPanel() bool { return a.panel != nil && !a.sounded }
 
 // Expect is Track for a report of the next slot, measured in that slot.
 func (a *Adapter) Expect(reported, expected []DB) *Ladder {
@@ -154,6 +161,9 @@ func (a *Adapter) track(slot int64, reported []DB, age int, expected []DB) *Ladd
 func (a *Adapter) learn(channel int, slot int64, e *evidence) (likelihood float64) {
 	a.informed = a.now
 	a.redo()
+	if a.usesPanel() {
+		return a.panel.learn(slot, e)
+	}
 	likelihood = a.belief.learn(channel, slot, e)
 	if a.rival.started {
 		a.rival.challenge(&a.belief, likelihood, slot, e)
@@ -173,7 +183,7 @@ func (a *Adapter) forecast() {
 	}
 	if a.Doubted() {
 		waited := a.now - a.informed
-		a.stale, a.due = waited >= staleSlots, a.now+1+min(a.belief.steadySlots(waited), staleSlots)
+		a.stale, a.due = waited >= staleSlots, a.now+1+min(a.steadySlots(waited), staleSlots)
 		if !a.stale {
 			a.due = min(a.due, a.informed+staleSlots)
 		}
@@ -184,7 +194,9 @@ func (a *Adapter) forecast() {
 	highest := DB(math.Inf(-1))
 	for c := range a.channels {
 		var mean, spread DB
-		if !a.sounded {
+		if a.usesPanel() {
+			mean, spread = a.panel.predict(a.now)
+		} else if !a.sounded {
 			mean, spread = a.belief.predict(c, a.now)
 		} else if a.doubted {
 			mean, spread = a.belief.predict(0, a.now)
@@ -196,6 +208,14 @@ func (a *Adapter) forecast() {
 		}
 	}
 	a.chooseLadder()
+}
+
+// steadySlots returns how long a forecast holds, so many slots after the last evidence.
+func (a *Adapter) steadySlots(waited int64) int64 {
+	if a.usesPanel() {
+		return max(waited/waitsPerForecast, leastForecastSlots)
+	}
+	return a.belief.steadySlots(waited)
 }
 
 func (a *Adapter) chooseLadder() {
@@ -225,6 +245,8 @@ func (a *Adapter) Heard() bool { return a.heard }
 func (a *Adapter) Bias() DB {
 	mean := &a.belief.channels[0].filter.mean
 	switch {
+	case a.usesPanel():
+		return DB(a.panel.bias())
 	case !a.sounded:
 		return DB(mean[bias])
 	case a.doubted:

@@ -137,12 +137,9 @@ func (b *belief) steadySlots(waited int64) int64 {
 
 // predict returns the mean and the standard deviation of level plus fade in a slot.
 func (b *belief) predict(channel int, slot int64) (mean, spread DB) {
-	c, s := &b.channels[channel], &b.statistics
-	slots, covariance := float64(max(0, slot-c.slot)), &c.filter.covariance
-	kept := s.keptOfFade(slots)
-	variance := covariance[level][level] + s.spreadOfLevel(slots) + s[fadeVariance] +
-		float64(kept*(covariance[level][fade]+covariance[level][fade]+float64(kept*(covariance[fade][fade]-s[fadeVariance]))))
-	return DB(c.filter.mean[level] + float64(kept*c.filter.mean[fade])), DB(math.Sqrt(max(0, variance)))
+	c := &b.channels[channel]
+	expected, variance := c.filter.predict(float64(max(0, slot-c.slot)), &b.statistics)
+	return DB(expected), DB(math.Sqrt(max(0, variance)))
 }
 
 func (b *belief) remember(keep func(string, float64) float64) {

@@ -64,6 +64,14 @@ func (f *filter) advance(slots, kept float64, s *statistics) {
 	f.covariance[level][level] += s.spreadOfLevel(slots)
 }
 
+// predict returns the mean and the variance of level plus fade, so many slots on.
+func (f *filter) predict(slots float64, s *statistics) (mean, variance float64) {
+	kept, covariance := s.keptOfFade(slots), &f.covariance
+	variance = covariance[level][level] + s.spreadOfLevel(slots) + s[fadeVariance] +
+		float64(kept*(covariance[level][fade]+covariance[level][fade]+float64(kept*(covariance[fade][fade]-s[fadeVariance]))))
+	return f.mean[level] + float64(kept*f.mean[fade]), variance
+}
+
 // reopen makes the belief less sure, and keeps its mean as the best guess.
 func (f *filter) reopen(variances *vector) {
 	for i, variance := range variances {

@@ -33,6 +33,9 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.probe_took", &a.probe.took)
 	a.belief.remember(keep)
 	a.rival.remember(keep, &a.belief)
+	if a.panel != nil {
+		a.panel.remember(keep)
+	}
 	a.quietUntil = 0
 	a.chooseLadder()
 }
@@ -58,4 +61,7 @@ func (a *Adapter) restart(slot int64) {
 		a.belief.channels[c].slot -= past
 	}
 	a.rival.channels[0].slot -= past
+	if a.panel != nil {
+		a.panel.slot -= past
+	}
 }
