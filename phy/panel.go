@@ -85,7 +85,7 @@ func (p *panel) learn(slot int64, e *evidence) (likelihood float64) {
 	for i := range p.members {
 		m := &p.members[i]
 		given, _ := m.absorb(e, &m.statistics)
-		m.weight *= given
+		m.weight = float64(m.weight * given)
 		likelihood += m.weight
 	}
 	for i := range p.members {

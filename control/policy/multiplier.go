@@ -48,6 +48,8 @@ type multiplier struct {
 	grant, dearest float64
 	spread
 	isCap, isFloor, windowed, suspended bool
+	// rationed says that one of its links is under a ration.
+	rationed bool
 
 	index   int
 	promise *control.Promise
@@ -79,6 +81,7 @@ func newMultiplier(p *prices, index int) multiplier {
 	for _, term := range promise.Terms {
 		cheapest = min(cheapest, math.Abs(term.Per.Of(leastGrant(problem))))
 		m.dearest = max(m.dearest, math.Abs(term.Per.Of(Extent(problem))))
+		m.rationed = m.rationed || p.rations.covers(term.Link)
 		even += float64(math.Abs(term.Per.Of(typical)) * p.rationedShare(term.Link))
 	}
 	terms := float64(len(promise.Terms))
@@ -145,6 +148,10 @@ func (m *multiplier) update(p *prices, slot *control.Slot) {
 	}
 	m.queue += excess
 	behind, push := m.push(p, state)
+	if m.rationed && m.isFloor {
+		// With so few grants the level is slow to fall, and would keep a sender's allowance from its other links for hours.
+		push += min(behind, 0) / max(cushionSlots, m.grant*m.perSlot)
+	}
 	if m.level > 0 {
 		deviation := behind - m.trend
 		m.slots, m.sum, m.squares = m.slots+slots, m.sum+float64(slots*behind), m.squares+float64(slots*deviation*deviation)

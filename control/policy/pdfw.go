@@ -48,7 +48,7 @@ func (a *pdfw) Decide(slot *control.Slot, out *control.Decision) {
 	if len(slot.Queues) > 0 {
 		a.steadyShortQueues(slot, out.Grants)
 	}
-	a.prices.seekUnheard(slot, out.Grants)
+	a.steadyRationed(slot, out.Grants)
 	if a.floors != nil {
 		a.floors.observe(slot)
 	}

@@ -44,10 +44,10 @@ type prices struct {
 	// started says that every link has been priced.
 	started bool
 
-	problem    *control.Problem
-	milliwatts []float64
-	offset     float64
-	waits      waits
+	problem      *control.Problem
+	milliwatts   []float64
+	offset, peak float64
+	waits        waits
 }
 
 // link is one link's coordinate of γ.
@@ -87,7 +87,7 @@ func newPrices(problem *control.Problem) *prices {
 		problem: problem, links: make([]link, links), multipliers: make([]multiplier, len(problem.Promises)),
 		byLink: make([]control.Price, links), gated: make([]control.PowerSet, links), served: make([]int, 0, links),
 		turn: 1 / typical.Duty, usualGap: float64(problem.UsualGap()), coherence: coherence{slots: 1}, crowding: 1,
-		milliwatts: problem.Milliwatts(), offset: float64(typical.Rate) * offsetShare, stripes: 1,
+		milliwatts: problem.Milliwatts(), offset: float64(typical.Rate) * offsetShare, peak: float64(problem.Rates.Peak()), stripes: 1,
 	}
 	// Between grants a link's price only drifts. So a slot reprices those just served and about one more.
 	for p.stripes < links && p.stripes < blockSlots {
@@ -209,6 +209,7 @@ func (p *prices) reprice(slot *control.Slot) {
 		p.watchShared(&p.shared[i], slot)
 	}
 	p.rations.open(slot, p.hasShortQueue)
+	p.holdBack(slot)
 }
 
 // start prices every link. The first pass finds the worths that the promises are priced in.

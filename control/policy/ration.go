@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -14,6 +13,8 @@ import (
 const (
 	// bulkShare of the allowance may be spent at once on a long queue.
 	bulkShare = 1.0 / 3
+	// A window has opened with a burst if burstGrants were spent ahead of the pace.
+	burstGrants = 3
 	// stallShare is the part of a promised wait that may go to making up for what was spent ahead.
 	stallShare = 0.25
 )
@@ -31,12 +32,12 @@ type ration struct {
 	limit, slots float64
 	// leadSlots is how far ahead of the even pace its links' promises let it get.
 	leadSlots float64
-	// Both buckets pay for every grant, and hold no more than the window has room for. A grant
-	// may start while the bucket is not in debt: tokens for a long queue, and savings for a short one.
+	// A grant may start while its bucket is not in debt: tokens for a long queue, and savings for
+	// a short one. Neither holds more than the window has room for.
 	tokens, savings float64
-	// peak is the most tokens in the last peakAge slots. They are refilled that much
-	// more slowly, so that a window which opens with a burst does not end with a silence.
-	peak, peakAge float64
+	// ahead is the most tokens in the last aheadAge slots, and what short queues have borrowed since. Tokens are
+	// refilled that much more slowly, so that a window which opens with a burst does not end with a silence.
+	ahead, aheadAge float64
 	// spent says that no long queue may send in this slot.
 	spent bool
 }
@@ -50,10 +51,13 @@ type rationedLink struct {
 	debt float64
 	// In this slot, held says that it may not send, and prompt that it may ahead of the pace.
 	held, prompt bool
-	// unanswered counts its grants since one delivered, and waited the slots since its last grant.
-	unanswered, waited float64
-	heard              bool
-	caps               []*ration
+	// borrowed says that its last grant was.
+	borrowed bool
+	// tried says that it has had a grant, and heard that one has delivered.
+	tried, heard bool
+	// waited counts the slots since its last grant, and usualGoodput is the mean of what has been expected of it.
+	waited, usualGoodput float64
+	caps                 []*ration
 }
 
 func newRations(p *control.Problem) rations {
@@ -149,7 +153,7 @@ func (rs *rations) open(slot *control.Slot, hasShortQueue func(slot *control.Slo
 		}
 		for _, link := range r.members {
 			l := &rs.links[link]
-			l.prompt = l.prompt && r.savings >= 0 && float64(l.debt*claims) < r.allowance()
+			l.prompt = l.prompt && (r.savings >= 0 || !r.spent) && float64(l.debt*claims) < r.allowance()
 			l.held = l.held || r.spent && !l.prompt
 		}
 	}
@@ -159,10 +163,14 @@ func (rs *rations) open(slot *control.Slot, hasShortQueue func(slot *control.Slo
 func (r *ration) fit(room float64) {
 	spare := max(room-1, 0)
 	r.tokens, r.savings = clamp(r.tokens, -r.allowance(), min(spare, r.bulkDepth())), clamp(r.savings, -r.allowance(), min(spare, r.depth()))
-	if r.tokens >= r.peak || r.peakAge >= r.slots {
-		r.peak, r.peakAge = max(r.tokens, 0), 0
+	if r.tokens >= r.ahead || r.aheadAge >= r.slots {
+		r.ahead, r.aheadAge = max(r.tokens, 0), 0
 	}
 	r.spent = r.tokens < 0 || room < 1
+	if len(r.members) > 1 && r.ahead >= burstGrants {
+		// The pace may still fill such a window a little early, so its last grant is kept for a short queue.
+		r.spent = r.spent || spare < 1
+	}
 }
 
 // learn ends a slot.
@@ -179,22 +187,23 @@ func (rs *rations) learn(booked []control.Booking) {
 	}
 	for i := range rs.caps {
 		r := &rs.caps[i]
-		r.tokens, r.savings, r.peakAge = r.tokens+r.limit-r.peak/r.slots, r.savings+r.limit, r.peakAge+1
+		r.tokens, r.savings, r.aheadAge = r.tokens+r.limit-r.ahead/r.slots, r.savings+r.limit, r.aheadAge+1
 	}
 }
 
 func (l *rationedLink) book(b *control.Booking) {
+	// It is a count, but for rounding.
+	if b.Whole().Duty > 1.0/2 {
+		l.tried, l.waited, l.borrowed = true, 0, l.prompt && slices.ContainsFunc(l.caps, func(r *ration) bool { return r.spent })
+	}
+	l.debt, l.heard = l.debt+b.Duty, l.heard || b.Rate > 0
 	for _, r := range l.caps {
-		r.tokens, r.savings = r.tokens-b.Duty, r.savings-b.Duty
-		l.debt = min(l.debt, r.allowance())
-	}
-	grants := math.Round(b.Whole().Duty)
-	l.debt, l.unanswered = l.debt+b.Duty, max(l.unanswered+grants, 0)
-	if grants > 0 {
-		l.waited = 0
-	}
-	if b.Rate > 0 {
-		l.heard, l.unanswered = true, 0
+		r.savings, l.debt = r.savings-b.Duty, min(l.debt, r.allowance())
+		if l.borrowed {
+			r.ahead = clamp(r.ahead+b.Duty, 0, r.allowance())
+		} else {
+			r.tokens -= b.Duty
+		}
 	}
 }
 
@@ -203,24 +212,28 @@ func (rs *rations) inherit(old *rations, former []int) {
 	for i := range rs.caps {
 		r := &rs.caps[i]
 		if was := old.of(former[r.promise]); was != nil {
-			r.tokens, r.savings, r.peak, r.peakAge = was.tokens, was.savings, was.peak, was.peakAge
+			r.tokens, r.savings, r.ahead, r.aheadAge = was.tokens, was.savings, was.ahead, was.aheadAge
 		}
 	}
 	for i := range rs.links {
 		l, was := &rs.links[i], &old.links[i]
-		l.debt, l.unanswered, l.waited, l.heard = was.debt, was.unanswered, was.waited, was.heard
+		l.debt, l.waited, l.usualGoodput = was.debt, was.waited, was.usualGoodput
+		l.borrowed, l.tried, l.heard = was.borrowed, was.tried, was.heard
 	}
 }
 
 func (rs *rations) remember(keep control.Keeper) {
 	for i := range rs.caps {
 		r := &rs.caps[i]
-		keepNamed(keep, []named{{"ration.tokens", &r.tokens}, {"ration.savings", &r.savings}, {"ration.peak", &r.peak}, {"ration.peak_age", &r.peakAge}})
+		keepNamed(keep, []named{{"ration.tokens", &r.tokens}, {"ration.savings", &r.savings}, {"ration.ahead", &r.ahead}, {"ration.ahead_age", &r.aheadAge}})
+		control.KeepFlag(keep, "ration.spent", &r.spent)
 	}
 	for i := range rs.links {
 		if l := &rs.links[i]; l.share > 0 {
-			keepNamed(keep, []named{{"rationed.debt", &l.debt}, {"rationed.unanswered", &l.unanswered}, {"rationed.waited", &l.waited}})
-			control.KeepFlag(keep, "rationed.heard", &l.heard)
+			keepNamed(keep, []named{{"rationed.debt", &l.debt}, {"rationed.usual_bps", &l.usualGoodput}, {"rationed.waited", &l.waited}})
+			for _, flag := range [...]*bool{&l.prompt, &l.borrowed, &l.tried, &l.heard} {
+				control.KeepFlag(keep, "rationed.flag", flag)
+			}
 		}
 	}
 }

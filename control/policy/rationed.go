@@ -14,6 +14,15 @@ const (
 	shortGrants, shortBits = 3, 8 * 512
 	// mostCrowding bounds how much longer floors can make a rationed link's turn, since most are other senders'.
 	mostCrowding = 3
+	// receiptSlots is how long a node may take to say what became of a grant.
+	receiptSlots = 3
+	// caution settles a near tie for the sturdier rate, which loses fewer frames and so learns more.
+	caution phy.DB = 0.5
+
+	// What waits for a better channel is lost to the window. That may be idleShare of it, less the roundingSlots that whole grants leave.
+	idleShare, roundingSlots = 0.06, 2
+	// A link hopes for hopedGain times its usual goodput, and does not wait if it has nearlyAsGood.
+	hopedGain, nearlyAsGood = 2, 0.9
 )
 
 // isShort reports whether a demand is a short queue for a link that sends at a rate.
@@ -73,10 +82,12 @@ func (p *prices) spareTaker(r *ration, slot *control.Slot) (taker int) {
 		return taker
 	}
 	for _, link := range r.members {
-		switch state := &slot.Links[link]; {
-		case !(state.Demand > 0) || (^slot.Barred(link)).Highest(len(p.milliwatts)) < 0:
-		case p.bestRung(state).Goodput > 0:
+		state, barred := &slot.Links[link], (^slot.Barred(link)).Highest(len(p.milliwatts)) < 0
+		switch {
+		case !(state.Demand > 0):
+		case p.bestRung(state).Goodput > 0 && (!barred || p.rations.holds(link)):
 			return -1
+		case barred:
 		case p.problem.Links[link].MaxLoss == 0 && (taker < 0 || p.rations.links[link].waited > p.rations.links[taker].waited):
 			taker = link
 		}
@@ -84,12 +95,43 @@ func (p *prices) spareTaker(r *ration, slot *control.Slot) (taker int) {
 	return taker
 }
 
-// seekUnheard turns to the sturdiest rate once a link's first frames are lost. One that
-// arrives brings the SNR, which a search through the rates would take many grants to find.
-func (p *prices) seekUnheard(slot *control.Slot, grants []control.Grant) {
+// holdBack keeps the allowance from links that would spend it better a little later.
+func (p *prices) holdBack(slot *control.Slot) {
+	for i := range p.rations.caps {
+		r := &p.rations.caps[i]
+		for _, link := range r.members {
+			l := &p.rations.links[link]
+			goodput := float64(p.bestRung(&slot.Links[link]).Goodput)
+			l.usualGoodput += (goodput - l.usualGoodput) / min(float64(p.now+1), r.slots)
+			if l.isSought() && l.waited <= receiptSlots || !l.prompt && !p.links[link].listed && p.awaitsBetter(r, l, goodput) {
+				l.held = true
+			}
+		}
+	}
+}
+
+// awaitsBetter reports whether a ration should save up for a better channel. The further
+// the goodput is from what can be hoped for, the more tokens it takes to send all the same.
+func (p *prices) awaitsBetter(r *ration, l *rationedLink, goodput float64) bool {
+	patience := min(float64(idleShare*r.allowance())-roundingSlots, r.bulkDepth())
+	hoped := min(hopedGain*l.usualGoodput, p.peak)
+	return patience > 0 && goodput < nearlyAsGood*hoped && r.tokens < patience*(1-goodput/hoped)
+}
+
+// isSought reports whether a link has been tried, and has never delivered.
+func (l *rationedLink) isSought() bool { return l.tried && !l.heard }
+
+// steadyRationed sets the rates of rationed links' grants. One whose first frame was lost turns to its sturdiest:
+// a frame that arrives brings the SNR, which a search through the rates would take many grants to find.
+func (a *pdfw) steadyRationed(slot *control.Slot, grants []control.Grant) {
 	for i, g := range grants {
-		if l := &p.rations.links[g.Link]; l.share > 0 && !l.heard && l.unanswered > 0 {
-			grants[i].Rate = slot.Links[g.Link].Ladder.At(phy.NoSignal).Rate
+		l, state := &a.prices.rations.links[g.Link], &slot.Links[g.Link]
+		switch {
+		case l.share == 0 || slot.Budget.Used() == 0:
+		case l.isSought():
+			grants[i].Rate = state.Ladder.At(phy.NoSignal).Rate
+		default:
+			grants[i].Rate = state.Ladder.At(a.rules.SINR(g, state.SNR[g.Channel], grants) - caution).Rate
 		}
 	}
 }

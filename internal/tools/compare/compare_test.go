@@ -28,3 +28,15 @@ func TestPeersGetTheirBestPowersAndAreShownWhereTheyWin(t *testing.T) {
 		t.Error(r)
 	}
 }
+
+func TestLoRaIsComparedWithLoRaWANAndNeverPassesTheOptimum(t *testing.T) {
+	bed := testkit.Must(testbed.Load(testkit.Path("examples/lora.yaml")))
+	// The shorter run is over within one window of the cap.
+	for _, slots := range []int64{300, 8000} {
+		r := testkit.Must(Run(t.Context(), bed, Options{Policies: append([]string{"pdfw"}, LoRaPolicies...), Slots: slots, Seeds: 2, Done: func() {}}))
+		testkit.Contains(t, r.String(), "times what lorawan-adr does", "times what fixed-rate does")
+		if share := r.Policies[0].OfOptimum.Mean; !(share > 0.2 && share <= 1.001) || r.Policies[2].DefaultOver.Mean < 2 {
+			t.Error(r)
+		}
+	}
+}
