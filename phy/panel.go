@@ -136,7 +136,7 @@ func (p *panel) predict(slot int64) (mean, spread DB) {
 	var sum, squares float64
 	for i := range p.members {
 		m := &p.members[i]
-		own, variance := m.filter.predict(float64(max(0, slot-p.slot)), &m.statistics)
+		own, variance := m.predict(float64(max(0, slot-p.slot)), &m.statistics)
 		sum, squares = sum+float64(m.weight*own), squares+float64(m.weight*(variance+m.flutter+float64(own*own)))
 	}
 	return DB(sum), DB(math.Sqrt(max(0, squares-float64(sum*sum))))

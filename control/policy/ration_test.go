@@ -208,3 +208,9 @@ func TestRationsAllocateNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAWeakLinkHasItsShareBesideASteadyOne(t *testing.T) {
+	bed := onePercent("500ms", toFirst+"sim: {snr: -12dB, shadowing: {sigma: 4dB, time: 1m}}", toSecond+"sim: {snr: 15dB}")
+	r, _ := live(bed, policy.Default, 6*time.Hour, 0, 1)
+	atLeast(t, "its share", r.airtime(0, 0, r.slots)/(6*r.allowance()), 0.35)
+}

@@ -98,14 +98,20 @@ func (p *prices) spareTaker(r *ration, slot *control.Slot) (taker int) {
 // holdBack keeps the allowance from links that would spend it better a little later.
 func (p *prices) holdBack(slot *control.Slot) {
 	for i := range p.rations.caps {
-		r := &p.rations.caps[i]
+		// All of a sender's long queues wait or none does, or the one with the steadiest channel would take what the others saved.
+		r, allAwait := &p.rations.caps[i], true
 		for _, link := range r.members {
 			l := &p.rations.links[link]
 			goodput := float64(p.bestRung(&slot.Links[link]).Goodput)
 			l.usualGoodput += (goodput - l.usualGoodput) / min(float64(p.now+1), r.slots)
-			if l.isSought() && l.waited <= receiptSlots || !l.prompt && !p.links[link].listed && p.awaitsBetter(r, l, goodput) {
-				l.held = true
+			if slot.Links[link].Demand > 0 && !l.prompt {
+				allAwait = allAwait && !p.links[link].listed && (goodput == 0 || p.awaitsBetter(r, l, goodput))
 			}
+		}
+		allAwait = allAwait && r.tokens < r.patience()
+		for _, link := range r.members {
+			l := &p.rations.links[link]
+			l.held = l.held || allAwait && !l.prompt || l.isSought() && l.waited <= receiptSlots
 		}
 	}
 }
@@ -113,9 +119,13 @@ func (p *prices) holdBack(slot *control.Slot) {
 // awaitsBetter reports whether a ration should save up for a better channel. The further
 // the goodput is from what can be hoped for, the more tokens it takes to send all the same.
 func (p *prices) awaitsBetter(r *ration, l *rationedLink, goodput float64) bool {
-	patience := min(float64(idleShare*r.allowance())-roundingSlots, r.bulkDepth())
 	hoped := min(hopedGain*l.usualGoodput, p.peak)
-	return patience > 0 && goodput < nearlyAsGood*hoped && r.tokens < patience*(1-goodput/hoped)
+	return goodput < nearlyAsGood*hoped && r.tokens < r.patience()*(1-goodput/hoped)
+}
+
+// patience is the most tokens that a ration saves up for a better channel.
+func (r *ration) patience() float64 {
+	return max(0, min(float64(idleShare*r.allowance())-roundingSlots, r.bulkDepth()))
 }
 
 // isSought reports whether a link has been tried, and has never delivered.
