@@ -36,8 +36,10 @@ type loraBooks struct {
 }
 
 func TestPingCrossesLoRaRadiosOfEachKindAndBoth(t *testing.T) {
+	t.Parallel()
 	for transport, kinds := range map[string][2]string{"rak3172": {"rak3172", "rak3172"}, "sx1262": {"sx1262", "sx1262"}, "lora": {"sx1262", "rak3172"}} {
 		t.Run(transport, func(t *testing.T) {
+			t.Parallel()
 			l := onLoRa(t, transport, "slot: 400ms\nair: {frequency: 868.1MHz, region: eu868}")
 			for i, address := range regexp.MustCompile(`(sx1262|rak3172)://[^"]+`).FindAllString(l.read(l.file), -1) {
 				testkit.Contains(t, strings.ToLower(l.start("probe", address).ends(0).stdout.String()), kinds[i], "for every rate")
@@ -72,6 +74,7 @@ func (l *nodeLab) airtimeOf(node string) (airtime time.Duration) {
 }
 
 func TestKillingARunDoesNotRenewItsHour(t *testing.T) {
+	t.Parallel()
 	const allowance, slot = 3600 * time.Millisecond, 400 * time.Millisecond
 	l := onLoRa(t, "rak3172", "slot: 400ms\nair: {frequency: 864MHz, region: eu868}")
 	runs := 0

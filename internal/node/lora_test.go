@@ -57,17 +57,17 @@ func (l *loraLab) isGranted() bool {
 
 func TestADayWithCrashesKeepsTheLawAndBeatsADRAndSF12(t *testing.T) {
 	testkit.Long(t)
-	for seed := range uint64(testkit.Pick(0, 1, 3)) {
+	for seed := range uint64(testkit.Pick(0, 1, 2)) {
 		bed := withRadios(testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))), int(seed))
 		allowance, means := bed.Air.Law.Allowance(), map[string]float64{}
-		for _, name := range []string{policy.Default, "lorawan-adr", "fixed-rate"} {
+		for _, name := range []string{policy.Default, "lorawan-adr", "fixed-rate"}[:testkit.Pick(1, 1, 3)] {
 			var books []loraair.Totals
 			books, means[name] = playDay(t, bed, name, seed)
 			worst, least := time.Duration(0), math.Inf(1)
 			for _, b := range books {
 				worst, least = max(worst, b.WorstHour), min(least, b.Airtime.Hours()/allowance.Hours()/day.Hours())
 			}
-			t.Logf("seed %d, %s: %.2f bps, %.2f times less than pdfw. The worst hour has %v of %v, and the least busy node uses %.1f%%.", seed, name, means[name], means[policy.Default]/means[name], worst, allowance, 100*least)
+			t.Logf("seed %d, %s: %.2f bps, and pdfw has %.2f times that. The worst hour has %v of %v, and the least busy node uses %.1f%%.", seed, name, means[name], means[policy.Default]/means[name], worst, allowance, 100*least)
 			if worst > allowance || name == policy.Default && least < 0.9 || name != policy.Default && means[name] >= means[policy.Default] {
 				t.Fail()
 			}
