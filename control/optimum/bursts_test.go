@@ -45,3 +45,13 @@ func TestShortBurstsLeadToNoFalseVerdictOnAFloor(t *testing.T) {
 		}
 	}
 }
+
+func TestTheBoundStaysCloseUnderACapThatLeavesMostSlotsIdle(t *testing.T) {
+	p, samples := shortBursts(100)
+	p.Rates = phy.Table{{Name: "only", Rate: 1000, SNR: 9.97, Width: 0.5}}
+	truth := 0.01 * 1000 * p.Rates[0].Delivery(10)
+	r := testkit.Must(optimum.Solve(t.Context(), p, samples, optimum.Options{}))
+	if r.Score > truth*1.0001 || r.Bound < truth || r.Bound > 1.05*truth {
+		t.Errorf("the optimum is %v, and is put between %v and %v", truth, r.Score, r.Bound)
+	}
+}

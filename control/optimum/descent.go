@@ -289,7 +289,7 @@ func (d *descent) slack(at point) (q quote, room float64) {
 }
 
 func (d *descent) mostWorth(q *quote) float64 {
-	_, worth := d.support(q.prices, lift(d.problem))
+	_, worth := d.support(q.prices, d.lift)
 	for i, promise := range d.problem.Promises {
 		worth += q.multipliers[i] * promise.Sign() * promise.Limit
 	}

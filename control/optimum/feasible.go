@@ -73,9 +73,9 @@ func (s *solver) checkPromises(ctx context.Context) *Result {
 
 // trueBound is a solution's bound, corrected for the sampling of smooth curves.
 func (s *solver) trueBound(found *solution) float64 {
-	if lift(s.problem) == 0 {
+	if s.lift == 0 {
 		return found.bound
 	}
-	_, worth := s.support(found.prices, lift(s.problem))
+	_, worth := s.support(found.prices, s.lift)
 	return found.constant + worth
 }

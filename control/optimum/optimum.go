@@ -52,16 +52,41 @@ func Solve(ctx context.Context, p *control.Problem, samples *Samples, o Options)
 	if err := validate(p, samples); err != nil {
 		return nil, err
 	}
-	return bracket(p, samples, func(p *control.Problem) (*Result, error) { return solve(ctx, p, samples, o) })
+	return bracket(p, samples, func(p *control.Problem) (*Result, error) {
+		s := newSolver(p, samples, o)
+		found, err := s.solve(ctx)
+		// A search whose work is limited has none to spare.
+		if err == nil && o.Meter == nil && o.Passes == 0 && s.hasLooseBound(ctx, found) {
+			err = s.tightenBound(ctx, samples, found)
+		}
+		return found, err
+	})
 }
 
-func solve(ctx context.Context, p *control.Problem, samples *Samples, o Options) (*Result, error) {
-	s := newSolver(p, samples, o)
+// hasLooseBound reports whether lifting the SNRs may have spoiled a bound. Where caps leave
+// most slots idle, their prices let a grant just break even, and then the lift pays in every slot.
+func (s *solver) hasLooseBound(ctx context.Context, r *Result) bool {
+	const looseGap = 0.05
+	return r.Feasible && s.lift > 0 && r.Bound-r.Score > looseGap*math.Abs(r.Score) && Concave(s.problem) && !s.spent(ctx)
+}
+
+// tightenBound finds the prices that suit the lifted channel itself.
+func (s *solver) tightenBound(ctx context.Context, samples *Samples, r *Result) error {
+	lifted := newSolver(s.problem, samples.lifted(s.lift), s.options)
+	lifted.lift = 0
+	found, err := lifted.solve(ctx)
+	if err == nil && found.Feasible {
+		r.Bound = min(r.Bound, max(found.Bound, r.Score))
+	}
+	return err
+}
+
+func (s *solver) solve(ctx context.Context) (*Result, error) {
 	if result := s.checkPromises(ctx); !result.Feasible {
 		return result, nil
 	}
 	search := s.search
-	if s.forms() > fewForms && Concave(p) {
+	if s.forms() > fewForms && Concave(s.problem) {
 		search = s.descend
 	}
 	best, bound, err := search(ctx)

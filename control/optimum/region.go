@@ -48,6 +48,8 @@ type Region struct {
 	options Options
 	workers []*worker
 	passes  int
+	// lift is what its bounds add to every SNR.
+	lift phy.DB
 	// padding lets a link whose rate has a negative price send without delivering.
 	padding bool
 	// points are usages within the region. The first is silence.
@@ -80,7 +82,7 @@ func newRegion(p *control.Problem, samples channel, ladders []*phy.Ladder, o Opt
 	if o.NewOracle == nil {
 		o.NewOracle = func() control.Oracle { return oracle.New(p) }
 	}
-	r := &Region{problem: p, samples: samples, options: o, points: [][]control.Usage{make([]control.Usage, len(p.Links))}}
+	r := &Region{problem: p, samples: samples, options: o, lift: lift(p), points: [][]control.Usage{make([]control.Usage, len(p.Links))}}
 	// A fixed split keeps the result the same on every machine.
 	const shares = 8
 	_, states := samples.size()

@@ -54,6 +54,19 @@ func (s *Samples) Draw(random *rand.Rand) []phy.DB {
 	return s.states[s.order[random.IntN(len(s.order))]]
 }
 
+// lifted returns a copy with every SNR raised, to which nothing may be added.
+func (s *Samples) lifted(by phy.DB) *Samples {
+	raised := &Samples{Ladders: s.Ladders, counts: s.counts, order: s.order}
+	for _, state := range s.states {
+		state = slices.Clone(state)
+		for i := range state {
+			state[i] += by
+		}
+		raised.states = append(raised.states, state)
+	}
+	return raised
+}
+
 func (s *Samples) size() (slots, states int) { return len(s.order), len(s.states) }
 
 func (s *Samples) stateOf(slot int) int { return int(s.order[slot]) }

@@ -91,6 +91,9 @@ func ParseAddress(text string) (Address, error) {
 	if err != nil || port == "" || kind.keys == nil || strings.ContainsAny(port, "&=") {
 		return a, fmt.Errorf("%q is no address of a LoRa radio: write it like %q", text, kind.example)
 	}
+	if strings.HasPrefix(port, "dev/") {
+		return a, fmt.Errorf("%q lacks a slash: write %s:///%s", text, a.Kind, rest)
+	}
 	a.Port, a.DIO2Switch = port, a.Kind == SX1262 && !values.Has("txen") && !values.Has("rxen")
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		switch value := values.Get(key); {

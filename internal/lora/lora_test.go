@@ -83,7 +83,7 @@ func TestAddressesNameTheWholeBoard(t *testing.T) {
 		"sx1262://SPI0.0": "busy and reset", "sx1262:SPI0.0": "write it like", "rak3172://": "rak3172:///dev/ttyUSB0", "rak3172:///dev/x?busy=1": "no setting",
 		board + "tcxo=5V": "1.8", board + "cs=20": "GPIO20 is named twice", board + "bussy=1": "did you mean busy", board + "switch=pins": "txen or rxen",
 		board + "amplifier=8": "no unit", board + "amplifier=-3dB": "0dB to", board + "speed=20MHz": "16MHz", board + "irq=": "one value", board + "busy=3": "one value",
-		"rak3172:///dev/x?baud=0": "4800", board + "regulator=x": "ldo or dcdc",
+		"rak3172://dev/ttyS0": "rak3172:///dev/ttyS0", "rak3172:///dev/x?baud=0": "4800", board + "regulator=x": "ldo or dcdc",
 	} {
 		_, err := ParseAddress(text)
 		testkit.Mentions(t, err, cure)

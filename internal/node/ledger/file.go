@@ -22,8 +22,10 @@ const (
 	suffix          = ".ledger"
 	// mostBytes is far more than a window of bins takes.
 	mostBytes = 1 << 20
-	// A radio finishes its frame after its host has died, and no grant is longer than longestGrant.
-	longestGrant = time.Minute
+	// furthestAhead bounds an entry's time: a grant ends within three slots, of a minute at most.
+	furthestAhead = 3*time.Minute + binTime
+	// A ledger that another process is closing or clearing is free again within lockPatience.
+	lockPatience, lockPause = time.Second, 20 * time.Millisecond
 	// longestUptime keeps sums of a file's times from overflowing.
 	longestUptime = 50 * 365 * 24 * time.Hour
 )
@@ -83,10 +85,14 @@ func Open(c Config) (*Ledger, error) {
 		return nil, fmt.Errorf("cannot keep the duty ledger (%w): %s", err, folderCure)
 	}
 	file, exists, err := outfile.Hold(c.Path)
+	for waited := time.Duration(0); errors.Is(err, outfile.ErrInUse) && waited < lockPatience; waited += lockPause {
+		time.Sleep(lockPause)
+		file, exists, err = outfile.Hold(c.Path)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot keep the duty ledger: %w, or %s", err, folderCure)
 	}
-	l := &Ledger{Config: c, file: file, spent: make([]entry, 0, (lora.DutyWindow+2*longestGrant)/binTime)}
+	l := &Ledger{Config: c, file: file, spent: make([]entry, 0, (lora.DutyWindow+furthestAhead)/binTime)}
 	var damage error
 	if exists {
 		damage = l.load(c.Path)
@@ -112,8 +118,7 @@ func (l *Ledger) load(path string) error {
 	}
 	defer func() { _ = file.Close() }() // it was only read
 	data, err := io.ReadAll(io.LimitReader(file, mostBytes))
-	// An empty file is the one that was made to be held, by a process that never got to send.
-	if err != nil || len(data) == 0 {
+	if err != nil {
 		return err
 	}
 	return l.restore(data)
@@ -127,7 +132,7 @@ func (l *Ledger) restore(data []byte) error {
 		return err
 	}
 	possible := func(e [2]time.Duration) bool {
-		return e[0] >= -longestUptime && e[0] <= s.SavedAt+2*longestGrant && e[1] >= 0 && e[1] <= lora.DutyWindow
+		return e[0] >= -longestUptime && e[0] <= s.SavedAt+furthestAhead && e[1] >= 0 && e[1] <= lora.DutyWindow
 	}
 	if s.Format != format || s.Version != version || s.SavedAt < 0 || s.SavedAt > longestUptime || !possible([2]time.Duration{0, s.Lease}) ||
 		slices.ContainsFunc(s.Spent, func(e [2]time.Duration) bool { return !possible(e) }) {
@@ -135,21 +140,24 @@ func (l *Ledger) restore(data []byte) error {
 	}
 	// How long the host was off is unknown, so it counts as no time at all.
 	savedAt := time.Duration(0)
-	if s.Boot == l.Boot && s.Boot != "" {
+	if l.Boot == "" {
+		savedAt = l.Now()
+	} else if s.Boot == l.Boot {
 		savedAt = min(s.SavedAt, l.Now())
 	}
 	slices.SortFunc(s.Spent, func(a, b [2]time.Duration) int { return cmp.Compare(a[0], b[0]) })
 	for _, e := range s.Spent {
 		l.book(e[1], e[0]-s.SavedAt+savedAt)
 	}
-	if s.Lease > 0 {
+	// A radio finishes its frame after its host has died.
+	if l.lease = s.Lease; s.Lease > 0 {
 		l.book(s.Lease, l.Now()+lora.NewModulation(lora.SturdiestSF, lora.Bandwidths[0]).Airtime(lora.MaxFrameBytes))
 	}
 	return nil
 }
 
 func (l *Ledger) save(lease time.Duration) error {
-	l.Used()
+	l.forgetExpired()
 	s := stored{Format: format, Version: version, Boot: l.Boot, SavedAt: l.Now(), Spent: [][2]time.Duration{}, Lease: lease}
 	for _, e := range l.spent {
 		s.Spent = append(s.Spent, [2]time.Duration{e.by, e.airtime})
@@ -168,18 +176,25 @@ func (l *Ledger) save(lease time.Duration) error {
 func (l *Ledger) removeExpired() {
 	files, _ := os.ReadDir(filepath.Dir(l.Path)) // what is left harms nothing
 	for _, file := range files {
-		path, other := filepath.Join(filepath.Dir(l.Path), file.Name()), Ledger{Config: l.Config}
-		if filepath.Ext(path) != suffix || path == l.Path || !file.Type().IsRegular() || other.load(path) != nil || other.Used() > 0 {
-			continue
-		}
-		// It is read again once it is held, since its radio may have sent meanwhile.
-		if held, _, err := outfile.Hold(path); err == nil {
-			if other.load(path) == nil && other.Used() == 0 {
-				_ = os.Remove(path)
-			}
-			_ = held.Close()
+		other := Ledger{Config: l.Config}
+		if other.Path = filepath.Join(filepath.Dir(l.Path), file.Name()); filepath.Ext(other.Path) == suffix && other.Path != l.Path && file.Type().IsRegular() {
+			other.removeIfExpired()
 		}
 	}
+}
+
+// removeIfExpired also dates the lease of a process that has died, so that it can expire.
+func (l *Ledger) removeIfExpired() {
+	var err error
+	if l.file, _, err = outfile.Hold(l.Path); err != nil {
+		return
+	}
+	if l.load(l.Path) != nil {
+		l.lease = 0
+	} else if l.Used() == 0 {
+		_ = os.Remove(l.Path)
+	}
+	_ = l.Close()
 }
 
 // Close gives the lease back.

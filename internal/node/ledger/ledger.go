@@ -3,6 +3,7 @@
 package ledger
 
 import (
+	"slices"
 	"time"
 
 	"hilctl/internal/lora"
@@ -41,16 +42,16 @@ type entry struct{ by, airtime time.Duration }
 
 // Used returns the airtime of the window that ends now, with what has been reserved.
 func (l *Ledger) Used() (used time.Duration) {
-	expired := 0
+	l.forgetExpired()
 	for _, e := range l.spent {
-		if e.by <= l.Now()-lora.DutyWindow {
-			expired++
-		} else {
-			used += e.airtime
-		}
+		used += e.airtime
 	}
-	l.spent = l.spent[:copy(l.spent, l.spent[expired:])]
 	return used
+}
+
+func (l *Ledger) forgetExpired() {
+	opens := l.Now() - lora.DutyWindow
+	l.spent = slices.DeleteFunc(l.spent, func(e entry) bool { return e.by <= opens })
 }
 
 // RoomFrom returns the time from which so much airtime may be reserved.
@@ -74,7 +75,7 @@ func (l *Ledger) Reserve(airtime, by time.Duration) (bool, error) {
 		return true, nil
 	}
 	if err := l.save(min(l.Allowance/leaseShare, room)); err != nil {
-		l.Refund(airtime)
+		l.Refund(airtime, by)
 		return false, err
 	}
 	return true, nil
@@ -90,9 +91,10 @@ func (l *Ledger) book(airtime, by time.Duration) {
 	}
 }
 
-// Refund gives back a part of the latest reservation that surely never reached the air.
-func (l *Ledger) Refund(airtime time.Duration) {
-	if last := len(l.spent) - 1; last >= 0 {
-		l.spent[last].airtime -= min(airtime, l.spent[last].airtime)
+// Refund gives back a part of a reservation, which surely never reached the air.
+func (l *Ledger) Refund(airtime, by time.Duration) {
+	// No later entry is taken for it, which would free the airtime too soon.
+	if i := slices.IndexFunc(l.spent, func(e entry) bool { return e.by >= by }); i >= 0 {
+		l.spent[i].airtime -= min(airtime, l.spent[i].airtime)
 	}
 }

@@ -55,7 +55,7 @@ func TestNoHourIsOverItsAllowanceThroughCrashesAndReboots(t *testing.T) {
 				t.Fatal("it has no room when it said that it would")
 			}
 			if random.IntN(5) == 0 {
-				l.Refund(airtime / 2)
+				l.Refund(airtime/2, l.Now()+airtime)
 				airtime -= airtime / 2
 			}
 			sent, total, h.time = append(sent, [2]time.Duration{h.time, h.time + airtime}), total+airtime, h.time+airtime
@@ -134,7 +134,7 @@ func TestVersion1OpensAndADamagedFileFillsTheHour(t *testing.T) {
 	h := newHost(t)
 	kill(h.open())
 	for text, want := range map[string]time.Duration{
-		version1: 2031250 * time.Microsecond, "": 0, version1[:80]: allowance, "\x00\x00": allowance, "{}": allowance,
+		version1: 2031250 * time.Microsecond, "": allowance, version1[:80]: allowance, "\x00\x00": allowance, "{}": allowance,
 		`{"format":"hilctl duty ledger","version":1,"spent_ns":[[0,-5]]}`: allowance,
 	} {
 		testkit.OK(t, os.WriteFile(h.path, []byte(text), 0o644))
@@ -161,6 +161,7 @@ func TestOnlyLedgersThatHoldNothingAreCleared(t *testing.T) {
 		testkit.Must(l.Reserve(airtime, l.Now()))
 		return l
 	}
+	kill(open("crashed", time.Second))
 	testkit.OK(t, open("old", time.Second).Close())
 	defer kill(open("held", 0))
 	h.time += 30 * time.Minute
@@ -200,4 +201,57 @@ func FuzzRestore(f *testing.F) {
 			t.Errorf("it has used %v, and two hours later %v", used, l.Used())
 		}
 	})
+}
+
+func TestEveryBurstIsOnTheDiskOrUnderItsLeaseUntilAnHourAfterItsEnd(t *testing.T) {
+	h, sent := newHost(t), time.Duration(0)
+	l := h.open()
+	defer kill(l)
+	afterCrash := func(wait time.Duration) time.Duration {
+		heir, crashedAt := Ledger{Config: h.config()}, h.time
+		testkit.OK(t, heir.load(h.path))
+		h.time += wait
+		defer func() { h.time = crashedAt }()
+		return heir.Used()
+	}
+	// A burst may still be on the air some seconds after the crash.
+	const burst, ahead = 100 * time.Millisecond, 5*time.Second + 1
+	for range 12 {
+		testkit.Must(l.Reserve(burst, l.Now()+ahead))
+		if sent += burst; afterCrash(0) < sent || afterCrash(time.Hour+ahead-1) < sent {
+			t.Fatalf("of %v, a crash leaves %v, and just under an hour later %v", sent, afterCrash(0), afterCrash(time.Hour+ahead-1))
+		}
+	}
+	testkit.Must(l.Reserve(allowance-sent, l.Now()+3*time.Minute))
+	if afterCrash(0) != allowance {
+		t.Errorf("a full ledger has %v after a crash", afterCrash(0))
+	}
+}
+
+func TestAFailedSaveEndsTheLease(t *testing.T) {
+	h := newHost(t)
+	l := h.open()
+	defer kill(l)
+	testkit.Must(l.Reserve(time.Second, l.Now()))
+	testkit.OK(t, os.Rename(filepath.Dir(h.path), filepath.Dir(h.path)+"-gone"))
+	for _, airtime := range []time.Duration{time.Second, time.Millisecond} {
+		if reserved, _ := l.Reserve(airtime, l.Now()); reserved {
+			t.Errorf("%v is reserved", airtime)
+		}
+	}
+}
+
+func TestNoTimePassesBetweenProcessesOnAHostThatDoesNotNameItsBoot(t *testing.T) {
+	l := Ledger{Config: Config{Allowance: allowance, Now: func() time.Duration { return time.Minute }}}
+	testkit.OK(t, l.restore([]byte(`{"format":"hilctl duty ledger","version":1,"saved_at_ns":30000000000,"spent_ns":[[-3556000000000,5]]}`)))
+	if l.Used() == 0 {
+		t.Error("an entry has expired that had 14 s to go when it was saved")
+	}
+}
+
+func TestALedgerThatIsHeldForAMomentIsWaitedFor(t *testing.T) {
+	h := newHost(t)
+	first := h.open()
+	time.AfterFunc(lockPause/2, func() { kill(first) })
+	kill(h.open())
 }

@@ -90,9 +90,9 @@ func (a *allowance) reserve(airtime, by time.Duration) bool {
 	return reserved
 }
 
-func (a *allowance) refund(airtime time.Duration) {
+func (a *allowance) refund(airtime, by time.Duration) {
 	if a.ledger != nil {
-		a.ledger.Refund(airtime)
+		a.ledger.Refund(airtime, by)
 	}
 }
 

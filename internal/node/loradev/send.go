@@ -20,7 +20,7 @@ func (t *transceiver) send(ctx context.Context, j job) error {
 	}
 	aired, err := t.transmit(ctx, j, m, chipDBm)
 	airtime := airtimeOf(m, j.burst.frames[:aired])
-	t.allowance.refund(planned - airtime)
+	t.allowance.refund(planned-airtime, j.End)
 	if aired < len(j.burst.frames) || err != nil {
 		t.Listener.Cut(j.Slot)
 	}

@@ -104,6 +104,10 @@ func fingerprint(t *testbed.Testbed) uint64 {
 	digest, p := sha256.New(), t.Problem
 	write := func(values ...any) { _, _ = fmt.Fprintln(digest, values...) } // a hash takes all
 	write(int64(p.Slot), float64(t.Air.Frequency), float64(t.Air.Bandwidth), float64(p.Powers[len(p.Powers)-1]))
+	// The controller counts on each radio's own ledger, which only a region brings.
+	if t.LoRa != nil {
+		write(t.Air.Region, t.LoRa.Pace)
+	}
 	for _, rate := range p.Rates {
 		write(rate.Name, int64(rate.Rate))
 	}

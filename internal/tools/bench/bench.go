@@ -27,7 +27,7 @@ type Result struct {
 	Radios     int     `json:"radios"`
 	Trials     []Trial `json:"trials"`
 
-	hasNodes, hasModems bool
+	hasNodes, hasModems, hasDevices bool
 }
 
 // Trial is a run at one length of slot.
@@ -53,7 +53,7 @@ func lengths() (all []time.Duration) {
 // Run tries each length for the given time. From the testbed's own it goes down
 // while they hold, or up until one does. Real radios are polled, and get no grants.
 func Run(ctx context.Context, t *testbed.Testbed, set policies.Set, each time.Duration, log *zap.Logger) (*Result, error) {
-	r, all, at := &Result{Radios: len(hw.Group(t.Radios)), hasNodes: len(t.Nodes) > 0, hasModems: t.HasModems()}, lengths(), 0
+	r, all, at := &Result{Radios: len(hw.Group(t.Radios)), hasNodes: len(t.Nodes) > 0, hasModems: t.HasModems(), hasDevices: t.HasDevices()}, lengths(), 0
 	for at < len(all)-1 && all[at] < t.Problem.Slot {
 		at++
 	}
@@ -136,6 +136,8 @@ func (r *Result) String() string {
 	switch {
 	case r.hasModems:
 		verdict += "\nThe nodes sent no bursts, so this leaves out their modems' work, and the lead that an SDR needs. A run counts the bursts that come late."
+	case r.hasDevices:
+		verdict += "\nThe nodes sent no frames, so this leaves out how fast their radios answer, which hilctl probe times."
 	case r.hasNodes:
 		verdict += "\nThe nodes have no devices and sent no bursts, so this leaves out the work of carrying packets, and all that a modem needs."
 	case r.Radios == 0:

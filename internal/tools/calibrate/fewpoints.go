@@ -51,7 +51,7 @@ func (r *Rate) fitFewPoints(points []point) {
 	curves := plausibleCurves(points)
 	low, high := curves[0].snr, curves[len(curves)-1].snr
 	if high-low > mostDoubt {
-		r.SNR, r.Note = min(max(r.SNR, low), high), fmt.Sprintf("it lies between %.1fdB and %.1fdB: list powers in finer steps", low, high)
+		r.SNR, r.Note = min(max(r.SNR, low), high), fmt.Sprintf("it lies between %.1fdB and %.1fdB: give more --slots, or list powers in finer steps", low, high)
 		return
 	}
 	// Where the outcomes leave the width open, the testbed's decides.

@@ -73,7 +73,7 @@ func (r *Rate) fit(outcomes placed, aim float64) {
 		if highestLoss == lowestDelivery {
 			r.SNR += 0.5 / binsPerDB
 		} else if lowestDelivery-highestLoss > 1 {
-			r.Note = fmt.Sprintf("it may be as low as %.1fdB: list powers in finer steps", highestLoss)
+			r.Note = fmt.Sprintf("it may be as low as %.1fdB: give more --slots, or list powers in finer steps", highestLoss)
 		}
 	default:
 		r.fitCurve(outcomes, aim)
