@@ -79,6 +79,7 @@ func (l *Loop) Apply(c *Change) {
 	}
 	for i := range oldLinks {
 		l.limitLink(i)
+		l.links[i].cut, l.links[i].refused = 0, 0
 		if was, is := &oldLinks[i], &l.problem.Links[i]; was.MaxDelay != is.MaxDelay || was.MaxLoss != is.MaxLoss || was.MaxGap != is.MaxGap {
 			l.openService(i)
 		}

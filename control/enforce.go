@@ -25,6 +25,9 @@ type share struct {
 	per     Price
 	sign    float64
 	isCap   bool
+	// windowOnly is the promise's, and least the part of a slot that it needs room for at the link's briefest rate.
+	windowOnly bool
+	least      float64
 }
 
 func newHardLimits(p *Problem) hardLimits {
@@ -43,7 +46,8 @@ func newHardLimits(p *Problem) hardLimits {
 			if last := len(shares) - 1; last >= 0 && shares[last].promise == i {
 				shares[last].per = shares[last].per.Plus(1, term.Per)
 			} else {
-				h.shares[term.Link] = append(shares, share{i, term.Per, promise.Sign(), promise.IsCap()})
+				least, _ := p.leastShares(&promise, term.Link)
+				h.shares[term.Link] = append(shares, share{i, term.Per, promise.Sign(), promise.IsCap(), promise.WindowOnly, least})
 			}
 		}
 	}
@@ -71,7 +75,9 @@ func (l *Loop) bar() {
 	for link, barred := range l.limits.barred {
 		for _, s := range l.limits.shares[link] {
 			if s.isCap {
-				barred |= tooDear(s.sign, s.per, l.limits.lowest[link], l.ledger.milliwatts, l.slot.Promises[s.promise].Room)
+				// A policy that asked again for what was refused would take every slot from the other links.
+				needed := max(s.least, l.links[link].refused)
+				barred |= tooDear(s.sign, s.per.forShare(needed), l.limits.lowest[link], l.ledger.milliwatts, l.slot.Promises[s.promise].Room)
 			}
 		}
 		l.slot.BarredPowers[link] = barred
@@ -88,29 +94,34 @@ func (l *Loop) admit(grants []Grant) []Grant {
 	if !l.limits.restricts {
 		return grants
 	}
-	for _, i := range l.limits.windowed {
-		l.pledges[i].admitted = 0
-	}
+	l.clearAdmitted()
 	admitted := grants[:0]
 	for _, asked := range grants {
 		g, ok := l.cutDown(asked)
 		if !ok || g != asked {
 			l.tally.cut++
 		}
-		if !ok {
-			continue
-		}
-		admitted = append(admitted, g)
-		for _, s := range l.limits.shares[g.Link] {
-			l.pledges[s.promise].admitted += l.costOf(s, g)
+		l.links[asked.Link].refused = 0
+		if ok {
+			admitted = append(admitted, g)
+			l.reserve(g)
+		} else if !l.fitsRations(asked) && l.problem.Links[asked.Link].AllowsRate(asked.Rate) {
+			l.links[asked.Link].refused = l.problem.leastShare(asked.Rate)
 		}
 	}
 	return admitted
 }
 
-func (l *Loop) costOf(s share, g Grant) float64 {
+func (l *Loop) clearAdmitted() {
+	for _, i := range l.limits.windowed {
+		l.pledges[i].admitted = 0
+	}
+}
+
+// costOf is that of a grant which may be on the air for a part of its slot.
+func (l *Loop) costOf(s share, g Grant, part float64) float64 {
 	// More may arrive between the poll and the air, so the whole rate counts until the receipt.
-	return cost(s.sign, s.per, l.problem.Rates[g.Rate].Rate, l.ledger.milliwatts[g.Power])
+	return cost(s.sign, s.per.forShare(part), l.problem.Rates[g.Rate].Rate, l.ledger.milliwatts[g.Power])
 }
 
 func (l *Loop) allows(g Grant) bool {
@@ -118,11 +129,11 @@ func (l *Loop) allows(g Grant) bool {
 		return false
 	}
 	for _, s := range l.limits.shares[g.Link] {
-		if s.isCap && l.pledges[s.promise].admitted+l.costOf(s, g) > l.room(s.promise) {
+		if s.isCap && !s.windowOnly && l.pledges[s.promise].admitted+l.costOf(s, g, 1) > l.room(s.promise) {
 			return false
 		}
 	}
-	return true
+	return l.fitsRations(g)
 }
 
 // cutDown returns the nearest allowed grant that has no more power and no less margin. It takes nothing from other links.
@@ -144,17 +155,21 @@ func (l *Loop) cutDown(asked Grant) (best Grant, ok bool) {
 
 // spend charges a grant to the windows of its caps. Nothing but a receipt for its
 // own bits or silence gives any back: an unconfirmed or dropped grant may have been on the air.
-func (l *Loop) spend(g Grant) {
+func (l *Loop) spend(g Grant, cut float64) {
 	for _, s := range l.limits.shares[g.Link] {
 		if p := &l.pledges[s.promise]; s.isCap {
-			amount := l.costOf(s, g)
-			p.window.add(l.turn.Slot, amount)
-			if p.longer != nil {
-				p.longer.add(l.turn.Slot, amount)
-			}
-			p.spent, p.charged = p.spent+amount, true
+			p.spend(l.turn.Slot, l.costOf(s, g, 1-cut))
+			p.shortBursts = p.shortBursts || cut > 0
 		}
 	}
+}
+
+func (p *pledge) spend(slot int64, amount float64) {
+	p.window.add(slot, amount)
+	if p.longer != nil {
+		p.longer.add(slot, amount)
+	}
+	p.spent, p.charged = p.spent+amount, true
 }
 
 // refund gives back the bits that a grant did not deliver.

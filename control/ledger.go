@@ -12,7 +12,7 @@ type Outcome struct {
 	Delivered phy.BitRate
 	// Success is the share of the bits sent that got through.
 	Success float64
-	// Silent is the share of its slot that a Sent grant left silent.
+	// Silent is the share of its slot that a Sent grant left silent, or that an Unconfirmed one was shortened by.
 	Silent float64
 	// Measured says that the radio measured this very frame, and found MeasuredSNR at the reference power.
 	Measured    bool
@@ -41,8 +41,10 @@ type entry struct {
 	Outcome
 	// trend and sinr are by the report, and kept for link adaptation.
 	trend, sinr phy.DB
-	open        bool
-	next        *entry // the same link's next open entry
+	// cut is the share of its slot that it was shortened by, which counts as silent from the start.
+	cut  float64
+	open bool
+	next *entry // the same link's next open entry
 }
 
 // listeners are told what the ledger learns.
@@ -52,6 +54,8 @@ type listeners struct {
 	// onBook is told of each booking but those of silence, and onSilence of that of the entries from first up to after.
 	onBook    func(link int, u Usage)
 	onSilence func(first, after *entry, slots float64)
+	// onOverrun is told of the share of a slot by which a shortened grant went on too long.
+	onOverrun func(e *entry, slots float64)
 	// onMeasured is told of a grant that its receipt's report measured, before onSent.
 	onMeasured func(e *entry)
 }
@@ -104,12 +108,15 @@ func (l *ledger) at(position int64) *entry { return &l.ring[position&int64(len(l
 
 // charge books a grant's power and duty at once: until the radio says
 // otherwise, the safe belief is that it was sent.
-func (l *ledger) charge(slot int64, g Grant, reading phy.Reading, sinr phy.DB) {
+func (l *ledger) charge(slot int64, g Grant, cut float64, reading phy.Reading, sinr phy.DB) {
 	e := l.at(l.end)
 	l.end++
-	*e = entry{Outcome: Outcome{Slot: slot, Grant: g, SNR: reading.SNR}, trend: reading.Trend, sinr: sinr, open: true}
+	*e = entry{Outcome: Outcome{Slot: slot, Grant: g, SNR: reading.SNR}, trend: reading.Trend, sinr: sinr, cut: cut, open: true}
 	l.enlist(e)
 	l.book(g.Link, Usage{Power: phy.Milliwatt(l.milliwatts[g.Power]), Duty: 1})
+	if cut > 0 {
+		l.addSilence(e, cut)
+	}
 }
 
 func (l *ledger) enlist(e *entry) {
@@ -199,8 +206,10 @@ func (l *ledger) settle(slot int64, link int, r *Report) {
 	for range covered - r.Sent {
 		l.dropCheapest(first, after)
 	}
-	if silent := r.silentSlots(covered); silent > 0 {
+	if silent := r.silentSlots(covered) - cutFrom(first, after); silent > 0 {
 		l.bookSilence(first, after, silent)
+	} else if silent < -rounding {
+		l.bookOverrun(first, after, -silent)
 	}
 	// Counters give only a sum, so several grants share it by their rates.
 	var offered phy.BitRate
@@ -219,18 +228,28 @@ func (l *ledger) settle(slot int64, link int, r *Report) {
 }
 
 // dropCheapest refunds one grant. Counters do not say which one was dropped,
-// and taking the lowest power never understates what was spent.
+// and taking the shortest, or else the lowest power, never understates what was spent.
 func (l *ledger) dropCheapest(first, after *entry) {
-	if cheapest := cheapestWhole(first, after); cheapest != nil {
-		cheapest.Fate = Dropped
-		l.book(cheapest.Link, Usage{Power: -phy.Milliwatt(l.milliwatts[cheapest.Power]), Duty: -1})
+	cheapest := cheapestWhole(first, after)
+	if cheapest == nil {
+		return
 	}
+	for e := first; e != after; e = e.next {
+		if e.Fate == Sent && e.cut > cheapest.cut {
+			cheapest = e
+		}
+	}
+	if cheapest.cut > 0 {
+		l.addSilence(cheapest, -cheapest.cut)
+	}
+	cheapest.Fate = Dropped
+	l.book(cheapest.Link, Usage{Power: -phy.Milliwatt(l.milliwatts[cheapest.Power]), Duty: -1})
 }
 
-// cheapestWhole returns the grant of the lowest power that is still charged in full, or nil.
+// cheapestWhole returns the grant of the lowest power that is still charged all that it was granted, or nil.
 func cheapestWhole(first, after *entry) (cheapest *entry) {
 	for e := first; e != after; e = e.next {
-		if e.Fate == Sent && e.Silent == 0 && (cheapest == nil || e.Power < cheapest.Power) {
+		if e.Fate == Sent && e.Silent == e.cut && (cheapest == nil || e.Power < cheapest.Power) {
 			cheapest = e
 		}
 	}

@@ -75,7 +75,8 @@ func (p *Problem) BarredPowers() []PowerSet {
 			continue
 		}
 		for _, term := range promise.Terms {
-			barred[term.Link] |= tooDear(promise.Sign(), term.Per, p.lowestRate(term.Link), milliwatts, p.allowance(promise, promise.Limit))
+			share, _ := p.leastShares(promise, term.Link)
+			barred[term.Link] |= tooDear(promise.Sign(), term.Per.forShare(share), p.lowestRate(term.Link), milliwatts, p.allowance(promise, promise.Limit))
 		}
 	}
 	return barred
@@ -115,7 +116,8 @@ func (p *Problem) CheckWindow(promise Promise) error {
 	}
 	for _, term := range promise.Terms {
 		lowest := p.Powers[bits.TrailingZeros32(uint32(^p.Links[term.Link].BarredPowers))]
-		least := cost(promise.Sign(), term.Per, p.lowestRate(term.Link), float64(lowest.Milliwatts()))
+		_, share := p.leastShares(&promise, term.Link)
+		least := cost(promise.Sign(), term.Per.forShare(share), p.lowestRate(term.Link), float64(lowest.Milliwatts()))
 		if allowance := p.allowance(&promise, promise.Limit); least > allowance {
 			return fmt.Errorf("one grant to link %q is more than the window allows, so it could never send: raise the limit, or make the window %.3g times as long",
 				p.Links[term.Link].Name, least/allowance)

@@ -17,9 +17,13 @@ type linkMemory struct {
 	delivered bool
 	// rationed says that it is under a cap that is WindowOnly.
 	rationed bool
-	adapter  phy.Adapter
-	backlog  backlog
-	service  serviceMemory
+	// cut is the share of its slot that was taken from its latest grant.
+	cut float64
+	// refused is the room that its last grant needed in such a cap, if it was withheld for want of that.
+	refused float64
+	adapter phy.Adapter
+	backlog backlog
+	service serviceMemory
 }
 
 func (l *Loop) makeLinks() {
@@ -152,8 +156,8 @@ func (l *Loop) charge(grants []Grant) {
 		sinr := l.rules.SINR(g, reading.SNR, grants)
 		link.adapter.Granted(reading, &l.problem.Rates[g.Rate], sinr)
 		link.service.granted(l.turn.Slot)
-		l.ledger.charge(l.turn.Slot, g, reading, sinr)
-		l.spend(g)
+		l.ledger.charge(l.turn.Slot, g, link.cut, reading, sinr)
+		l.spend(g, link.cut)
 	}
 }
 

@@ -63,6 +63,7 @@ type Loop struct {
 	floors   []int // the promises that a lack of traffic excuses
 	slot     Slot
 	decision Decision
+	pushed   []Grant // the turn's grants, less those that the radios cannot shorten
 	turn     Turn
 	tally    tally
 	paused   bool
@@ -118,12 +119,13 @@ func NewLoop(c Config) (*Loop, error) {
 		pledges:   newPledges(p),
 		slot:      *NewSlot(p),
 		decision:  Decision{Grants: make([]Grant, 0, p.MaxGrants())},
+		pushed:    make([]Grant, 0, p.MaxGrants()),
 		turn:      Turn{Reports: NewReports(p)},
 		stopwatch: time.Now(),
 		errands:   make(chan errand, 1),
 		ended:     make(chan struct{}),
 	}
-	l.ledger = newLedger(p, listeners{onSent: l.confirm, onBook: l.credit, onSilence: l.refundSilence, onMeasured: l.hearFrame})
+	l.ledger = newLedger(p, listeners{onSent: l.confirm, onBook: l.credit, onSilence: l.refundSilence, onOverrun: l.spendOverrun, onMeasured: l.hearFrame})
 	l.tally.rates = make([]phy.BitRate, len(p.Links))
 	if c.Slots <= 0 {
 		l.slots = math.MaxInt64

@@ -44,6 +44,9 @@ func (l *Loop) Checkpoint(keep Keeper) {
 		Keep(keep, "link.silent", &l.links[i].silent)
 		KeepFlag(keep, "link.has_delivered", &l.links[i].delivered)
 		l.links[i].backlog.remember(keep)
+		if l.links[i].rationed {
+			Keep(keep, "link.refused", &l.links[i].refused)
+		}
 		for c := range l.slot.Links[i].SNR {
 			Keep(keep, "link.snr", &l.slot.Links[i].SNR[c])
 		}
@@ -61,13 +64,13 @@ func (l *Loop) Checkpoint(keep Keeper) {
 		Keep(keep, "window.spent", &l.pledges[i].spent)
 		Keep(keep, "window.lease", &l.pledges[i].lease)
 	}
-	l.ledger.remember(keep)
+	l.ledger.remember(keep, l.links)
 }
 
 // CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
 func (l *Loop) CheckpointSize() int {
 	// A link's adaptation may come to keep a second belief.
-	const perEntry, perBooking, perBatch, perBelief = 10, 6, 2, 64
+	const perEntry, perBooking, perBatch, perBelief = 11, 6, 2, 64
 	size := perEntry*len(l.ledger.ring) + (perBooking+perBelief+perBatch*mostBatches)*len(l.links)
 	l.Checkpoint(func(_ string, value float64) float64 {
 		size++
@@ -76,7 +79,7 @@ func (l *Loop) CheckpointSize() int {
 	return size
 }
 
-func (l *ledger) remember(keep Keeper) {
+func (l *ledger) remember(keep Keeper, links []linkMemory) {
 	p := l.problem
 	entries, bookings := int(l.end-l.first), len(l.booked)
 	KeepIndex(keep, "ledger.entries", &entries, 0, len(l.ring)-p.MaxGrants())
@@ -92,6 +95,10 @@ func (l *ledger) remember(keep Keeper) {
 		KeepIndex(keep, "entry.power", &e.Power, 0, len(p.Powers)-1)
 		for _, snr := range [...]*phy.DB{&e.SNR, &e.trend, &e.sinr} {
 			Keep(keep, "entry.snr", snr)
+		}
+		if links[e.Link].rationed {
+			Keep(keep, "entry.cut", &e.cut)
+			e.Silent = max(e.Silent, e.cut)
 		}
 		if KeepFlag(keep, "entry.open", &e.open); e.open {
 			l.enlist(e)

@@ -31,7 +31,7 @@ func (l *Loop) stepVirtual() error {
 	}
 	l.turn.Decide = time.Since(l.stopwatch) - began
 	l.tally.decide.add(l.turn.Decide)
-	l.radios.Push(slot, airtime, l.turn.Grants)
+	l.push(airtime)
 	l.charge(l.turn.Grants)
 	l.endTurn()
 	l.plan()
@@ -78,7 +78,7 @@ func (l *Loop) stepPaced() error {
 		t.Kind = TooLate
 		l.tally.missed++
 	} else {
-		l.radios.Push(slot, end, t.Grants)
+		l.push(end)
 		l.charge(t.Grants)
 		pushed := l.clock.Now()
 		t.Push = pushed - decided

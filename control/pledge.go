@@ -25,7 +25,7 @@ type pledge struct {
 	admitted, spent, lease float64
 	// charged says that a grant has been added since the pledge was opened.
 	charged bool
-	// shortBursts says that a cap's window has been given back silence, and dearestSlot is the most that a slot can add to it.
+	// shortBursts says that a cap's window may hold bursts that are shorter than their slots, and dearestSlot is the most that a slot can add to it.
 	shortBursts bool
 	dearestSlot float64
 }
@@ -36,7 +36,7 @@ func newPledges(p *Problem) []pledge {
 		promise := &p.Promises[i]
 		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: math.Inf(1)}
 		if promise.HasHardWindow() {
-			pledges[i].dearestSlot = p.dearestSlot(promise)
+			pledges[i].dearestSlot, pledges[i].shortBursts = p.dearestSlot(promise), p.shortens(promise)
 		}
 	}
 	return pledges
@@ -68,7 +68,7 @@ func (l *Loop) openPledge(i int) {
 
 // inherit takes over what a cap's window holds from the cap that it replaces.
 func (p *pledge) inherit(old *pledge, now int64) {
-	p.spent, p.lease, p.shortBursts = old.spent, old.lease, old.shortBursts
+	p.spent, p.lease, p.shortBursts = old.spent, old.lease, p.shortBursts || old.shortBursts
 	p.window.departed = p.dearestSlot // it is not known
 	history := old.history()
 	history.each(now, p.window.add)

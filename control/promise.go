@@ -46,7 +46,8 @@ type Promise struct {
 	// if OnTime of the stretches keep it.
 	Window time.Duration
 	// WindowOnly says that a MaxDuty with a Window asks nothing of shorter
-	// stretches, as a law does not. Its allowance may be spent at once.
+	// stretches, as a law does not. Its allowance may be spent at once, and a grant is
+	// shortened to the room that is left, down to its rate's LeastShare.
 	WindowOnly bool
 }
 

@@ -6,7 +6,7 @@ import (
 	"hilctl/phy"
 )
 
-// A grant is charged for its whole slot, and its burst may be shorter. This file gives back the difference.
+// A grant is charged for all the time that it may take, and its burst may be shorter. This file gives back the difference.
 
 // silentSlots returns the silence that surely belongs to so many grants. A figure that cannot be true gives none back.
 func (r *Receipt) silentSlots(covered int) float64 {
@@ -34,12 +34,48 @@ func (l *ledger) bookSilence(first, after *entry, slots float64) {
 		if e == nil {
 			return
 		}
-		e.Silent = min(slots, 1)
-		slots -= e.Silent
-		silent := Usage{Power: phy.Milliwatt(e.Silent * l.milliwatts[e.Power]), Duty: e.Silent}
-		booking := l.enter(e.Link, Usage{Power: -silent.Power, Duty: -silent.Duty})
-		booking.Silent.add(silent)
-		l.silent[e.Link].add(silent)
+		own := min(slots, 1-e.cut)
+		slots -= own
+		l.addSilence(e, own)
+	}
+}
+
+// addSilence takes a share of its slot off what a grant is charged.
+func (l *ledger) addSilence(e *entry, slots float64) {
+	e.Silent += slots
+	silent := Usage{Power: phy.Milliwatt(slots * l.milliwatts[e.Power]), Duty: slots}
+	booking := l.enter(e.Link, Usage{Power: -silent.Power, Duty: -silent.Duty})
+	booking.Silent.add(silent)
+	l.silent[e.Link].add(silent)
+}
+
+// cutFrom returns the silence of a receipt's sent grants that was never charged.
+func cutFrom(first, after *entry) (slots float64) {
+	for e := first; e != after; e = e.next {
+		if e.Fate == Sent {
+			slots += e.cut
+		}
+	}
+	return slots
+}
+
+// bookOverrun charges shortened grants the silence that their receipt does not bear out.
+func (l *ledger) bookOverrun(first, after *entry, slots float64) {
+	for e := first; e != after; e = e.next {
+		if own := min(slots, e.cut); own > 0 && e.Fate == Sent {
+			slots -= own
+			l.addSilence(e, -own)
+			l.onOverrun(e, own)
+		}
+	}
+}
+
+// spendOverrun charges an overrun to the present slot, which keeps it in the windows for long enough whichever grant it was.
+func (l *Loop) spendOverrun(e *entry, slots float64) {
+	for _, s := range l.limits.shares[e.Link] {
+		if s.isCap {
+			l.pledges[s.promise].spend(l.turn.Slot, cost(s.sign, s.per.forShare(slots), 0, l.ledger.milliwatts[e.Power]))
+		}
 	}
 }
 
@@ -56,9 +92,9 @@ func (l *Loop) refundSilence(first, after *entry, slots float64) {
 			continue
 		}
 		p.shortBursts = true
-		for e, left := first, slots; e != after && left > 0; e, left = e.next, left-1 {
+		for e, left := first, slots; e != after && left > 0; e, left = e.next, left-(1-e.cut) {
 			if e.Slot >= p.windowFrom {
-				p.window.add(e.Slot, -float64(min(left, 1)*whole))
+				p.window.add(e.Slot, -float64(min(left, 1-e.cut)*whole))
 			}
 		}
 	}

@@ -130,6 +130,7 @@ func (l *Loop) Replay(recorded *Turn) ([]Grant, error) {
 	l.settle(false)
 	err := l.decide(StepBudget(recorded.Steps))
 	if recorded.Kind == Pushed {
+		l.reserveAll(recorded.Grants)
 		l.charge(recorded.Grants)
 	}
 	return l.turn.Grants, err

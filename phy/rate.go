@@ -33,6 +33,9 @@ type Rate struct {
 	Width DB
 	// Airtime is the least share of the slot for which those bits are on the air. Zero means all of it.
 	Airtime float64
+	// LeastShare is the shortest time on the air that is worth a grant, as a share of the slot.
+	// Zero means that a grant cannot be shortened.
+	LeastShare float64
 }
 
 // Delivery returns the probability that a slot sent at sinr gets through.
@@ -84,6 +87,8 @@ func (t Table) Validate() error {
 			return fmt.Errorf("rate %q has the width %v: give 0dB to 20dB", r.Name, r.Width)
 		case !(r.Airtime >= 0 && r.Airtime <= 1):
 			return fmt.Errorf("rate %q has the airtime %v: give a share of the slot, from 0 to 1", r.Name, r.Airtime)
+		case !(r.LeastShare >= 0 && r.LeastShare <= 1):
+			return fmt.Errorf("rate %q has the least share %v: give a share of the slot, from 0 to 1", r.Name, r.LeastShare)
 		}
 	}
 	return nil

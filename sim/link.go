@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"sort"
 	"time"
 
 	"hilctl/control"
@@ -26,7 +27,7 @@ type Link struct {
 	Traffic Traffic
 	Reports Reports
 	// Airtime returns the share of a slot for which so many bits are on the air, at
-	// one of the problem's rates. It must not allocate. If it is nil, every grant fills its slot.
+	// one of the problem's rates. It must not allocate, nor fall as they grow. If it is nil, every grant fills its time.
 	Airtime func(rate int, bits float64) float64
 }
 
@@ -71,6 +72,8 @@ type radioLink struct {
 	slot        int64 // the newest in history
 	noise, luck *rand.Rand
 	queue       *queue // nil if it always has data
+	// cut is the share of its slot that the next grant must leave silent.
+	cut float64
 	receiver
 }
 
@@ -148,10 +151,23 @@ func (l *radioLink) backlogBits() float64 {
 	return max(l.queue.bits-l.lostBits, 0)
 }
 
+// bitsWithin returns how many of a whole grant's bits fit a share of the slot.
+func (l *radioLink) bitsWithin(rate int, whole, share float64) float64 {
+	const byteBits, rounding = 8, 1e-12
+	if l.Airtime == nil {
+		return share * whole
+	}
+	bytes := int(math.Ceil(whole / byteBits))
+	return byteBits * float64(sort.Search(bytes, func(fewer int) bool { return l.Airtime(rate, byteBits*float64(fewer+1)) > share+rounding }))
+}
+
 // transmit sends for one slot at a rate, with gain over the channel's SNR, and returns the bits delivered.
 func (l *radioLink) transmit(slot int64, channel int, rates phy.Table, index int, gain phy.DB) float64 {
 	rate := &rates[index]
 	f := frame{slot: slot, channel: channel, snr: l.snr(slot)[channel], sent: min(float64(rate.Rate)*l.seconds, l.backlogBits())}
+	if l.cut > 0 {
+		f.sent, f.silent = min(f.sent, l.bitsWithin(index, float64(rate.Rate)*l.seconds, 1-l.cut)), l.cut
+	}
 	if l.Airtime != nil {
 		f.silent = 1 - l.Airtime(index, f.sent)
 	}

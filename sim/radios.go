@@ -67,8 +67,18 @@ func (r *Radios) Push(slot int64, _ time.Duration, grants []control.Grant) {
 	for _, g := range grants {
 		if r.links[g.Link] != nil {
 			r.transmit(slot, g.Link, g.Channel, g.Rate, r.problem.Gain(g.Power))
+			r.links[g.Link].cut = 0
 		}
 	}
+}
+
+// Shorten implements control.Shortener.
+func (r *Radios) Shorten(link int, share float64) bool {
+	if r.links[link] == nil {
+		return false
+	}
+	r.links[link].cut = 1 - share
+	return true
 }
 
 // transmit judges a slot sent at gain over the reference power, once all of

@@ -1,10 +1,12 @@
 package policy_test
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"time"
 
 	"hilctl/control"
@@ -24,6 +26,8 @@ type lawfulRadios struct {
 	// origin is the radios' slot at the loop's slot 0, and slots the length of all runs together.
 	origin, slots int64
 	backlog       []float64
+	// shares holds what the loop has shortened each link's next grant to, or 0.
+	shares []float64
 	// bursts and bits are by link, and ledgers by node.
 	bursts  [][]burst
 	bits    []float64
@@ -39,7 +43,12 @@ type burst struct {
 type hourLedger struct {
 	bursts              []burst
 	inHour, most, total float64
+	// needs is the room that its radio rests for, as a node's does.
+	needs float64
 }
+
+// scrapShare of its allowance is the most that a radio rests for, unless one frame needs more.
+const scrapShare = 1.0 / 32
 
 // live runs a policy for a time, with so many restarts that save nothing.
 func live(bed *testbed.Testbed, name string, length time.Duration, restarts int, seed uint64) (*lawfulRadios, control.Summary) {
@@ -50,7 +59,8 @@ func liveOn(bed *testbed.Testbed, links []sim.Link, name string, length time.Dur
 	p := bed.Problem
 	r := &lawfulRadios{
 		Radios: testkit.Must(sim.NewRadios(p, links, seed)), bed: bed, links: links, slots: int64(length / p.Slot),
-		backlog: make([]float64, len(links)), bursts: make([][]burst, len(links)), bits: make([]float64, len(links)), ledgers: make([]hourLedger, len(bed.Nodes)),
+		backlog: make([]float64, len(links)), shares: make([]float64, len(links)),
+		bursts: make([][]burst, len(links)), bits: make([]float64, len(links)), ledgers: make([]hourLedger, len(bed.Nodes)),
 	}
 	ends, random := []int64{r.slots}, rand.New(rand.NewPCG(seed, 0))
 	for range restarts {
@@ -85,7 +95,8 @@ func (r *lawfulRadios) Poll(slot int64, deadline time.Duration, reports []contro
 	for i := range reports {
 		report := &reports[i]
 		r.bits[i], r.backlog[i] = r.bits[i]+report.DeliveredBits, report.BacklogBits
-		report.CanWait = r.origin > 0 && r.ledgers[r.bed.Ends[i].From].inHour+1 > r.allowance()
+		l := &r.ledgers[r.bed.Ends[i].From]
+		report.CanWait = r.origin > 0 && l.inHour+l.needs > r.allowance()
 		if report.Through -= r.origin; report.Through < 0 {
 			report.Receipt = control.Receipt{Through: report.Through}
 		}
@@ -95,10 +106,41 @@ func (r *lawfulRadios) Poll(slot int64, deadline time.Duration, reports []contro
 	}
 }
 
+func (r *lawfulRadios) Shorten(link int, share float64) bool {
+	r.shares[link] = share
+	return true
+}
+
+// carry shortens a grant as the loop said and, once the loop has restarted, to the ledger's room. It returns the airtime.
+func (r *lawfulRadios) carry(g control.Grant) float64 {
+	l, rate := &r.ledgers[r.bed.Ends[g.Link].From], &r.bed.Problem.Rates[g.Rate]
+	share := cmp.Or(r.shares[g.Link], 1)
+	r.shares[g.Link] = 0
+	if room := r.allowance() - l.inHour; r.origin > 0 && room < rate.LeastShare {
+		share, l.needs = 0, rate.LeastShare
+	} else if r.origin > 0 {
+		share = min(share, room)
+	}
+	if share < 1 {
+		r.Radios.Shorten(g.Link, share)
+	}
+	airtimeOf := func(bytes int) float64 {
+		return r.links[g.Link].Airtime(g.Rate, min(8*float64(bytes), r.backlog[g.Link]))
+	}
+	whole := int(math.Round(float64(rate.Rate) * r.bed.Problem.Slot.Seconds() / 8))
+	airtime := airtimeOf(whole)
+	if airtime > share {
+		airtime = airtimeOf(sort.Search(whole, func(fewer int) bool { return airtimeOf(fewer+1) > share+1e-12 }))
+	}
+	if share > 0 {
+		l.needs = min(airtime, scrapShare*r.allowance())
+	}
+	return airtime
+}
+
 func (r *lawfulRadios) Push(slot int64, airtime time.Duration, grants []control.Grant) {
-	p := r.bed.Problem
 	for _, g := range grants {
-		b := burst{r.origin + slot, g.Rate, r.links[g.Link].Airtime(g.Rate, min(r.backlog[g.Link], float64(p.Rates[g.Rate].Rate)*p.Slot.Seconds()))}
+		b := burst{r.origin + slot, g.Rate, r.carry(g)}
 		l := &r.ledgers[r.bed.Ends[g.Link].From]
 		l.bursts, l.inHour, l.total = append(l.bursts, b), l.inHour+b.airtime, l.total+b.airtime
 		// The hour that ends with this burst may hold only a part of the oldest.

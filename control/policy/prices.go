@@ -167,7 +167,7 @@ func (p *prices) learn(booked []control.Booking) {
 		for _, t := range l.caps {
 			t.book(t.per.Of(whole))
 		}
-		if b.Silent.Duty > 0 {
+		if b.Silent.Duty != 0 {
 			l.giveBack(b.Silent)
 		}
 		if len(p.served) < cap(p.served) {
@@ -208,7 +208,7 @@ func (p *prices) reprice(slot *control.Slot) {
 	for i := range p.shared {
 		p.watchShared(&p.shared[i], slot)
 	}
-	p.rations.open(slot, p.hasShortQueue)
+	p.rations.open(slot, p)
 	p.holdBack(slot)
 }
 

@@ -1,10 +1,12 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"hilctl/control"
+	"hilctl/phy"
 )
 
 // A cap that is only its window may be spent at once, and is then gone for the whole window. Whatever it
@@ -17,12 +19,23 @@ const (
 	burstGrants = 3
 	// stallShare is the part of a promised wait that may go to making up for what was spent ahead.
 	stallShare = 0.25
+	// A long queue leaves room of under scrapShare of the allowance until more has come. What is spent comes back
+	// in the same pieces a window later, so bursts would otherwise crumble until they were mostly preamble.
+	scrapShare = 1.0 / 32
 )
 
 // rations paces the caps that are WindowOnly. Amounts are in slots of airtime.
 type rations struct {
 	caps  []ration
 	links []rationedLink
+	rates phy.Table
+}
+
+// forecaster is what rations ask of their policy about a link that has data.
+type forecaster interface {
+	hasShortQueue(slot *control.Slot, link int) bool
+	// nextRate is the rate that it would be granted, and alive is false if that would be only a trial.
+	nextRate(slot *control.Slot, link int) (rate int, alive bool)
 }
 
 type ration struct {
@@ -30,6 +43,8 @@ type ration struct {
 	members []int
 	// limit is the cap's share of the time, and slots its window.
 	limit, slots float64
+	// leastRoom is what a long queue waits for.
+	leastRoom float64
 	// leadSlots is how far ahead of the even pace its links' promises let it get.
 	leadSlots float64
 	// A grant may start while its bucket is not in debt: tokens for a long queue, and savings for
@@ -51,6 +66,9 @@ type rationedLink struct {
 	debt float64
 	// In this slot, held says that it may not send, and prompt that it may ahead of the pace.
 	held, prompt bool
+	// In this slot its next grant needs so much room, and starved says that its even share has paid for that since its last.
+	needs   float64
+	starved bool
 	// borrowed says that its last grant was.
 	borrowed bool
 	// tried says that it has had a grant, and heard that one has delivered.
@@ -61,7 +79,7 @@ type rationedLink struct {
 }
 
 func newRations(p *control.Problem) rations {
-	rs := rations{links: make([]rationedLink, len(p.Links))}
+	rs := rations{links: make([]rationedLink, len(p.Links)), rates: p.Rates}
 	for i, promise := range p.Promises {
 		if promise.WindowOnly {
 			rs.caps = append(rs.caps, newRation(p, i))
@@ -95,9 +113,16 @@ func newRation(p *control.Problem, index int) ration {
 			r.leadSlots = min(r.leadSlots, stallShare*float64(wait)/float64(p.Slot))
 		}
 	}
+	r.leastRoom = 1
+	for i := range p.Rates {
+		r.leastRoom = min(r.leastRoom, max(leastShare(&p.Rates[i]), float64(scrapShare*r.allowance())))
+	}
 	r.tokens, r.savings = r.bulkDepth(), r.depth()
 	return r
 }
+
+// leastShare is the room that a grant at a rate needs.
+func leastShare(rate *phy.Rate) float64 { return cmp.Or(rate.LeastShare, 1) }
 
 // promisedWaits lists the times within which a link that has data must be served.
 func promisedWaits(p *control.Problem, link int) (waits []time.Duration) {
@@ -133,17 +158,24 @@ func (rs *rations) of(promise int) *ration {
 }
 
 // open works out who may send in a slot.
-func (rs *rations) open(slot *control.Slot, hasShortQueue func(slot *control.Slot, link int) bool) {
+func (rs *rations) open(slot *control.Slot, policy forecaster) {
 	if len(rs.caps) == 0 {
 		return
 	}
 	for i := range rs.links {
 		l := &rs.links[i]
-		l.held, l.prompt = false, l.share > 0 && slot.Links[i].Demand > 0 && hasShortQueue(slot, i)
+		l.held, l.prompt, l.needs, l.starved = false, false, 0, false
+		if l.share > 0 && slot.Links[i].Demand > 0 {
+			rate, alive := policy.nextRate(slot, i)
+			l.prompt, l.needs = policy.hasShortQueue(slot, i), leastShare(&rs.rates[rate])
+			l.starved = alive && float64(l.waited*l.share) >= l.needs
+		}
 	}
 	for i := range rs.caps {
 		r := &rs.caps[i]
-		r.fit(stateOf(slot, r.promise).Room)
+		room := stateOf(slot, r.promise).Room
+		r.fit(room)
+		r.spent = r.spent || rs.savesUp(r, room)
 		// Short queues leave each long one its share.
 		claims := 1.0
 		for _, link := range r.members {
@@ -154,19 +186,31 @@ func (rs *rations) open(slot *control.Slot, hasShortQueue func(slot *control.Slo
 		for _, link := range r.members {
 			l := &rs.links[link]
 			l.prompt = l.prompt && (r.savings >= 0 || !r.spent) && float64(l.debt*claims) < r.allowance()
-			l.held = l.held || r.spent && !l.prompt
+			l.held = l.held || r.spent && !l.prompt || l.needs > room
 		}
 	}
 }
 
+// savesUp reports whether the link that has waited longest is starved, and needs more room than there is.
+// Links with briefer frames would otherwise take each piece as it came back.
+func (rs *rations) savesUp(r *ration, room float64) bool {
+	var first *rationedLink
+	for _, link := range r.members {
+		if l := &rs.links[link]; l.starved && (first == nil || l.waited > first.waited) {
+			first = l
+		}
+	}
+	return first != nil && first.needs > room
+}
+
 // fit brings the buckets within the room that the window has beside one more grant.
 func (r *ration) fit(room float64) {
-	spare := max(room-1, 0)
+	spare := max(room-r.leastRoom, 0)
 	r.tokens, r.savings = clamp(r.tokens, -r.allowance(), min(spare, r.bulkDepth())), clamp(r.savings, -r.allowance(), min(spare, r.depth()))
 	if r.tokens >= r.ahead || r.aheadAge >= r.slots {
 		r.ahead, r.aheadAge = max(r.tokens, 0), 0
 	}
-	r.spent = r.tokens < 0 || room < 1
+	r.spent = r.tokens < 0 || room < r.leastRoom
 	if len(r.members) > 1 && r.ahead >= burstGrants {
 		// The pace may still fill such a window a little early, so its last grant is kept for a short queue.
 		r.spent = r.spent || spare < 1

@@ -41,6 +41,12 @@ func (p *prices) hasShortQueue(slot *control.Slot, link int) bool {
 	return rung.Goodput > 0 && isShort(p.problem, state.Demand, rung.Rate)
 }
 
+func (p *prices) nextRate(slot *control.Slot, link int) (rate int, alive bool) {
+	state := &slot.Links[link]
+	top := max(0, (^slot.Barred(link)).Highest(len(p.milliwatts)))
+	return p.steadyRate(state, link, slices.Max(state.SNR)+p.problem.Gain(top)), p.bestRung(state).Goodput > 0
+}
+
 // rationedShare is the part of its even share of the slots that rations leave a link.
 func (p *prices) rationedShare(link int) float64 {
 	if !p.rations.covers(link) {
@@ -131,17 +137,20 @@ func (r *ration) patience() float64 {
 // isSought reports whether a link has been tried, and has never delivered.
 func (l *rationedLink) isSought() bool { return l.tried && !l.heard }
 
-// steadyRationed sets the rates of rationed links' grants. One whose first frame was lost turns to its sturdiest:
-// a frame that arrives brings the SNR, which a search through the rates would take many grants to find.
+// steadyRate is that of a rationed link. One whose first frame was lost turns to its sturdiest: a frame
+// that arrives brings the SNR, which a search through the rates would take many grants to find.
+func (p *prices) steadyRate(state *control.LinkState, link int, sinr phy.DB) int {
+	if p.rations.links[link].isSought() {
+		return state.Ladder.At(phy.NoSignal).Rate
+	}
+	return state.Ladder.At(sinr - caution).Rate
+}
+
+// steadyRationed sets the rates of rationed links' grants.
 func (a *pdfw) steadyRationed(slot *control.Slot, grants []control.Grant) {
 	for i, g := range grants {
-		l, state := &a.prices.rations.links[g.Link], &slot.Links[g.Link]
-		switch {
-		case l.share == 0 || slot.Budget.Used() == 0:
-		case l.isSought():
-			grants[i].Rate = state.Ladder.At(phy.NoSignal).Rate
-		default:
-			grants[i].Rate = state.Ladder.At(a.rules.SINR(g, state.SNR[g.Channel], grants) - caution).Rate
+		if state := &slot.Links[g.Link]; a.prices.rations.covers(g.Link) && slot.Budget.Used() > 0 {
+			grants[i].Rate = a.prices.steadyRate(state, g.Link, a.rules.SINR(g, state.SNR[g.Channel], grants))
 		}
 	}
 }

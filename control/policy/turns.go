@@ -70,7 +70,7 @@ func risingRates(p *control.Problem, link int) (rising []int) {
 }
 
 func (t *turns) Decide(slot *control.Slot, out *control.Decision) {
-	t.rations.open(slot, t.hasShortQueue)
+	t.rations.open(slot, t)
 	for channel := range t.problem.Channels() {
 		best := control.Grant{Link: -1}
 		for link := range t.senders {
@@ -90,6 +90,11 @@ func (t *turns) Decide(slot *control.Slot, out *control.Decision) {
 func (t *turns) hasShortQueue(slot *control.Slot, link int) bool {
 	s := &t.senders[link]
 	return isShort(t.problem, slot.Links[link].Demand, s.rates[s.rate])
+}
+
+func (t *turns) nextRate(_ *control.Slot, link int) (rate int, alive bool) {
+	s := &t.senders[link]
+	return s.rates[s.rate], true
 }
 
 func (t *turns) maySend(slot *control.Slot, g control.Grant) bool {

@@ -114,8 +114,8 @@ func (t *Testbed) capDuty(file field, n *Node, links []int) {
 	if law.Duty == 0 {
 		return
 	}
-	if t.Problem.Slot > law.Allowance() {
-		file.key("slot").fail("a node may send for %v an hour in %s, and a grant needs room for its whole slot: give less", law.Allowance(), law.Band())
+	if t.LoRa == nil && t.Problem.Slot > law.Allowance() {
+		file.key("slot").fail("a node may send for %v an hour in %s, and at rates of your own a grant needs room for its whole slot: give less", law.Allowance(), law.Band())
 		return
 	}
 	promise := control.MaxDuty(n.Name+dutyCycleSuffix, law.Duty, links...)

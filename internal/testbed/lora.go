@@ -231,7 +231,8 @@ func (t *Testbed) fitLoRaRates(file field, isMenu bool) {
 		}
 		if rate.Rate = fittedRate(plan, sf, p.Slot); rate.Rate > 0 {
 			fitted, plan.SFs = append(fitted, rate), append(plan.SFs, sf)
-			fitted[len(fitted)-1].Airtime = t.leastAirtime(len(plan.SFs) - 1)
+			last := len(fitted) - 1
+			fitted[last].Airtime, fitted[last].LeastShare = t.leastAirtime(last), t.loraAirtime(last, 8*LeastGrantBytes)
 		} else {
 			t.unfitRates[rate.Name], needs = slotFor(plan, sf), append(needs, fmt.Sprintf("%s needs %v", rate.Name, slotFor(plan, sf)))
 		}

@@ -175,8 +175,9 @@ func (h *Hub) Push(slot int64, airtime time.Duration, grants []control.Grant) {
 			continue
 		}
 		l.granted(slot, g)
-		l.restartAckWait(slot, float64(p.Rates[g.Rate].Rate)*p.Slot.Seconds())
-		grant := device.Grant{Slot: slot, From: l.From, To: l.To, Rate: g.Rate, Power: p.Powers[g.Power], Start: start, End: start + p.Slot}
+		length := h.takeLength(l, g.Rate)
+		l.restartAckWait(slot, float64(p.Rates[g.Rate].Rate)*length.Seconds())
+		grant := device.Grant{Slot: slot, From: l.From, To: l.To, Rate: g.Rate, Power: p.Powers[g.Power], Start: start, End: start + length}
 		for _, end := range [...]int{l.From, l.To} {
 			orders := &h.nodes[end].orders
 			orders.Granted, orders.Grant, orders.MaxDelay = true, grant, p.Links[g.Link].MaxDelay

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"math"
+	"time"
 
 	"hilctl/control"
 	"hilctl/internal/node/station"
@@ -35,6 +36,8 @@ type link struct {
 	toldDropped, toldLate int64
 	// acksSince is the slot from which the queue has held only TCP's acknowledgements.
 	acksSince int64
+	// mostAirtime is that of its next grant, or 0 if that has its whole slot.
+	mostAirtime time.Duration
 }
 
 type grant struct {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"sort"
 	"sync/atomic"
 	"time"
 
@@ -12,10 +13,15 @@ import (
 	"hilctl/internal/lora"
 	"hilctl/internal/node/ledger"
 	"hilctl/internal/outfile"
+	"hilctl/internal/testbed"
 )
 
-// diskRest is how long a radio asks for no grants once its ledger could not be saved.
-const diskRest = 10 * time.Second
+const (
+	// diskRest is how long a radio asks for no grants once its ledger could not be saved.
+	diskRest = 10 * time.Second
+	// A radio with long bursts rests while it has less than a scrapShare'th of its allowance, which would go mostly on preambles.
+	scrapShare = 32
+)
 
 // allowance holds a radio to its law's duty cycle, if that has one.
 type allowance struct {
@@ -25,8 +31,8 @@ type allowance struct {
 	serial string
 	// diskFailsUntil is 0 while the ledger can be saved. Until quietUntil nothing is said of a full one.
 	diskFailsUntil, quietUntil time.Duration
-	// restsUntil is a time that any goroutine may read.
-	restsUntil atomic.Int64
+	// Any goroutine may use these times. The ledger had room when it was last published, and the radio rests until that is what it needs.
+	restsUntil, room, needs atomic.Int64
 }
 
 // open finds the ledger of the radio that has just started, which may be another than before.
@@ -51,6 +57,7 @@ func (a *allowance) open(identity lora.Identity) error {
 		a.Log.Warn(err.Error())
 	}
 	a.serial = identity.Serial
+	a.expect(a.Slot)
 	a.Log.Info(fmt.Sprintf("the radio has used %v of the %v that it may send in any hour in %s", a.ledger.Used().Round(time.Millisecond), a.Law.Allowance(), a.Law.Band()), zap.String("ledger", a.ledger.Path))
 	a.publish()
 	return nil
@@ -72,11 +79,37 @@ func placeOf(address lora.Address) string {
 	return address.Port
 }
 
+// expect takes a burst's airtime for that of the next, so that a ping may use the room which a long queue leaves.
+func (a *allowance) expect(airtime time.Duration) {
+	a.needs.Store(int64(min(airtime, a.Law.Allowance()/scrapShare)))
+}
+
+// trim returns the part of a burst that carries most within the ledger's room, which the controller cannot know
+// after a restart. If none is worth sending, the radio rests until one is. Any goroutine may call it.
+func (a *allowance) trim(m lora.Modulation, frames, bytes int) (fewer, shorter int) {
+	if a.Law.Duty == 0 {
+		return frames, bytes
+	}
+	room, least := time.Duration(a.room.Load()), min(bytes, testbed.LeastGrantBytes)
+	for count := 1; count <= frames; count++ {
+		each := sort.Search(bytes, func(less int) bool { return time.Duration(count)*m.Airtime(lora.HeaderBytes+less+1) > room })
+		if each >= least && count*each > fewer*shorter {
+			fewer, shorter = count, each
+		}
+	}
+	if fewer == 0 && frames > 0 {
+		a.needs.Store(int64(m.Airtime(lora.HeaderBytes + least)))
+		a.restsUntil.Store(int64(a.Now() + checkInterval))
+	}
+	return fewer, shorter
+}
+
 // reserve reports whether airtime that ends by the given time may be sent.
 func (a *allowance) reserve(airtime, by time.Duration) bool {
 	if a.Law.Duty == 0 {
 		return true
 	}
+	a.expect(airtime)
 	reserved, err := a.ledger.Reserve(airtime, by)
 	if err != nil && a.diskFailsUntil == 0 {
 		a.Log.Warn(err.Error() + ". Until then the radio is silent")
@@ -101,14 +134,19 @@ func (a *allowance) publish() {
 	if a.ledger == nil {
 		return
 	}
-	now, room := a.Now(), a.ledger.RoomFrom(a.Slot)
-	if a.ledger.Used()+a.Slot <= a.ledger.Allowance {
-		room = 0
-	} else if now >= a.quietUntil {
-		a.quietUntil = now + lora.DutyWindow
-		a.Log.Info(fmt.Sprintf("the radio has used its hour's allowance, so its packets wait, at first for %v", (room - now).Round(time.Second)))
+	room, needs := a.ledger.Allowance-a.ledger.Used(), time.Duration(a.needs.Load())
+	a.room.Store(int64(room))
+	if room >= needs {
+		a.restsUntil.Store(int64(a.diskFailsUntil))
+		return
 	}
-	a.restsUntil.Store(int64(max(room, a.diskFailsUntil)))
+	now, roomFrom := a.Now(), a.ledger.RoomFrom(needs)
+	if now >= a.quietUntil {
+		a.quietUntil = now + lora.DutyWindow
+		a.Log.Info(fmt.Sprintf("the radio has used its hour's allowance, so its packets wait, at first for %v", (roomFrom - now).Round(time.Second)))
+	}
+	// A grant is trimmed to the published room, so the rest lasts until that has been brought up to date.
+	a.restsUntil.Store(int64(max(roomFrom+checkInterval, a.diskFailsUntil)))
 }
 
 func (a *allowance) close() (err error) {

@@ -170,7 +170,9 @@ func (t *transceiver) sleepUntil(ctx context.Context, at time.Duration, wake <-c
 }
 
 func (t *transceiver) Room(rate int, length time.Duration) (frames, bytes int) {
-	return t.Pace.Room(t.Modulation(rate), length)
+	m := t.Modulation(rate)
+	frames, bytes = t.Pace.Room(m, length)
+	return t.allowance.trim(m, frames, bytes)
 }
 
 func (t *transceiver) Send(g device.Grant, frames [][]byte) {

@@ -31,6 +31,11 @@ type burst struct {
 }
 
 func (t *transceiver) Room(rate int, length time.Duration) (frames, bytes int) {
+	// A shortened grant has as much preamble as a whole one, so its bytes are not in proportion.
+	if plan := t.air.lora; plan != nil {
+		frames, bytes = plan.Pace.Room(plan.Modulation(rate), length)
+		return min(frames, 1), frames * bytes
+	}
 	return 1, int(float64(t.air.problem.Rates[rate].Rate) * length.Seconds() / 8)
 }
 
