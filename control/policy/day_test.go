@@ -209,6 +209,17 @@ func (r *lawfulRadios) busySlots() (share float64) {
 	return share
 }
 
+// emptyGrants is the share of the grants for which a ledger had no room.
+func (r *lawfulRadios) emptyGrants() float64 {
+	empty, all := 0.0, slices.Concat(r.bursts...)
+	for _, b := range all {
+		if b.airtime == 0 {
+			empty++
+		}
+	}
+	return empty / float64(len(all))
+}
+
 // ofOptimum is the score as a share of the bound on the true channel. It is known if every link always had data, and delivered some.
 func (r *lawfulRadios) ofOptimum(ctx context.Context, seed uint64) (share float64, known bool) {
 	const mostSamples = 4000

@@ -43,8 +43,8 @@ type ration struct {
 	members []int
 	// limit is the cap's share of the time, and slots its window.
 	limit, slots float64
-	// leastRoom is what a long queue waits for.
-	leastRoom float64
+	// shortRoom is the least room that any grant needs, and longRoom what a long queue waits for.
+	shortRoom, longRoom float64
 	// leadSlots is how far ahead of the even pace its links' promises let it get.
 	leadSlots float64
 	// A grant may start while its bucket is not in debt: tokens for a long queue, and savings for
@@ -113,10 +113,11 @@ func newRation(p *control.Problem, index int) ration {
 			r.leadSlots = min(r.leadSlots, stallShare*float64(wait)/float64(p.Slot))
 		}
 	}
-	r.leastRoom = 1
+	r.shortRoom = 1
 	for i := range p.Rates {
-		r.leastRoom = min(r.leastRoom, max(leastShare(&p.Rates[i]), float64(scrapShare*r.allowance())))
+		r.shortRoom = min(r.shortRoom, leastShare(&p.Rates[i]))
 	}
+	r.longRoom = clamp(float64(scrapShare*r.allowance()), r.shortRoom, 1)
 	r.tokens, r.savings = r.bulkDepth(), r.depth()
 	return r
 }
@@ -205,12 +206,13 @@ func (rs *rations) savesUp(r *ration, room float64) bool {
 
 // fit brings the buckets within the room that the window has beside one more grant.
 func (r *ration) fit(room float64) {
-	spare := max(room-r.leastRoom, 0)
-	r.tokens, r.savings = clamp(r.tokens, -r.allowance(), min(spare, r.bulkDepth())), clamp(r.savings, -r.allowance(), min(spare, r.depth()))
+	spare := max(room-r.longRoom, 0)
+	r.tokens = clamp(r.tokens, -r.allowance(), min(spare, r.bulkDepth()))
+	r.savings = clamp(r.savings, -r.allowance(), clamp(room-r.shortRoom, 0, r.depth()))
 	if r.tokens >= r.ahead || r.aheadAge >= r.slots {
 		r.ahead, r.aheadAge = max(r.tokens, 0), 0
 	}
-	r.spent = r.tokens < 0 || room < r.leastRoom
+	r.spent = r.tokens < 0 || room < r.longRoom
 	if len(r.members) > 1 && r.ahead >= burstGrants {
 		// The pace may still fill such a window a little early, so its last grant is kept for a short queue.
 		r.spent = r.spent || spare < 1

@@ -60,8 +60,50 @@ func withTraffic(bed *testbed.Testbed, traffic ...sim.Traffic) []sim.Link {
 	return links
 }
 
-// wholeGrantUse is the share of an allowance that is sure to be usable, when each grant needs room for a whole slot.
-func wholeGrantUse(allowance float64) float64 { return min(0.9, 0.98-1/allowance) }
+// busyUse is the least share of its allowance that a node uses if it always has data.
+const busyUse = 0.9
+
+// field is examples/lora-field.yaml at another frequency and slot.
+func field(frequency, slot string) *testbed.Testbed {
+	text := testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))).Text()
+	return parse(strings.NewReplacer("868.1MHz", frequency, "slot: 2s", "slot: "+slot).Replace(string(text)))
+}
+
+func TestAnAllowanceOfFewSlotsIsUsed(t *testing.T) {
+	// With slots of 1.5 or 3 s at 0.1%, what whole grants at SF12 leave holds no frame. Only pdfw turns to other rates.
+	all, ours := []string{policy.Default, "lorawan-adr", "fixed-rate"}, []string{policy.Default}
+	for _, c := range []struct {
+		frequency, slot string
+		policies        []string
+	}{{"868.1MHz", "5s", all}, {"868.1MHz", "10s", all}, {"868.1MHz", "1m", all}, {"864MHz", "1500ms", ours}, {"864MHz", "3s", ours}, {"864MHz", "10s", all}} {
+		for _, name := range c.policies {
+			for _, restarts := range testkit.Pick([]int{20}, []int{0, 20}, []int{0, 20}) {
+				r, _ := live(field(c.frequency, c.slot), name, day, restarts, 1)
+				what := fmt.Sprintf("%s at %s and %s with %d restarts", name, c.frequency, c.slot, restarts)
+				atLeast(t, what+": its use of the allowance", r.leastUse(), busyUse)
+				atMost(t, what+": the fullest hour", r.fullestHour(), 1+1e-9)
+				// After a restart, a radio may spend one grant for each burst on finding that no further frame fits.
+				atMost(t, what+": the grants that held no frame", r.emptyGrants(), 0.5)
+			}
+		}
+	}
+}
+
+func TestBurstsDoNotCrumble(t *testing.T) {
+	r, _ := live(field("868.1MHz", "5s"), policy.Default, 4*day, 0, 1)
+	for link, bursts := range r.bursts {
+		late := bursts[len(bursts)*3/4:]
+		atLeast(t, "a late burst's mean share of its slot", r.airtime(link, late[0].slot, r.slots)/float64(len(late)), 0.5)
+	}
+}
+
+func TestLongFramesHaveTheirTurnBesideBriefOnes(t *testing.T) {
+	bed := parse(strings.Replace(string(onePercent("2s", toFirst+"sim: {snr: -18dB}", toSecond+"sim: {snr: 15dB}").Text()), "868.1MHz", "864MHz", 1))
+	for _, name := range []string{policy.Default, "lorawan-adr"} {
+		r, _ := live(bed, name, day, 0, 1)
+		atLeast(t, name+": their share", r.airtime(0, 0, r.slots)/(24*r.allowance()), 0.35)
+	}
+}
 
 func TestTheFieldBeatsLoRaWANThroughRestarts(t *testing.T) {
 	bed := testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml")))
@@ -71,9 +113,9 @@ func TestTheFieldBeatsLoRaWANThroughRestarts(t *testing.T) {
 			for name, ratio := range map[string]float64{"lorawan-adr": 1.15, "fixed-rate": 10} {
 				theirs, _ := live(bed, name, day, restarts, seed)
 				atLeast(t, fmt.Sprintf("with %d restarts, the ratio to %s", restarts, name), ours.over(theirs), ratio)
-				atLeast(t, "its use of the allowance", theirs.leastUse(), 0.9)
+				atLeast(t, "its use of the allowance", theirs.leastUse(), 0.95)
 			}
-			atLeast(t, "pdfw's use of the allowance", ours.leastUse(), 0.94)
+			atLeast(t, "pdfw's use of the allowance", ours.leastUse(), 0.97)
 			atMost(t, "the fullest hour", ours.fullestHour(), 1+1e-9)
 			for link := range ours.links {
 				atMost(t, "the minutes without a grant", ours.longestSilence(link).Minutes(), 55)
@@ -91,7 +133,7 @@ func TestDrawnLoRaTestbedsKeepTheLawAndBeatLoRaWAN(t *testing.T) {
 			for _, seed := range seeds(testkit.Pick(0, 1, 40)) {
 				bed := parse(draw.LoRa(seed))
 				ours, _ := live(bed, policy.Default, day, restarts, seed)
-				if ours.fullestHour() > 1+1e-9 || ours.leastUse() < wholeGrantUse(ours.allowance()) && ours.busySlots() < 0.9 {
+				if ours.fullestHour() > 1+1e-9 || ours.leastUse() < busyUse && ours.busySlots() < 0.9 {
 					t.Errorf("seed %d: of %.1f slots an hour, a node used %.3f at most and one %.3f on average", seed, ours.allowance(), ours.fullestHour(), ours.leastUse())
 				}
 				for _, name := range []string{"lorawan-adr", "fixed-rate"} {
@@ -136,7 +178,7 @@ func TestPingsAreServedAtOnceUntilTheAllowanceIsSpent(t *testing.T) {
 			atLeast(t, "the share delivered", r.bits[link]/(float64(q.Offered)*length.Seconds()), 0.9)
 		}
 		r, _ = liveOn(bed, links, policy.Default, 2*length, 0, 1)
-		atLeast(t, "the slots spent beside the last", r.airtime(0, 0, r.slots)-r.allowance(), -1.5)
+		atMost(t, "the pings that would still fit", (r.allowance()-r.airtime(0, 0, r.slots))/links[0].Airtime(rate, pingBits), 1)
 	}
 }
 
@@ -195,7 +237,7 @@ func TestALinkThatWasNeverAliveCostsLittleThroughRestarts(t *testing.T) {
 }
 
 func TestRationsAllocateNothing(t *testing.T) {
-	bed := onePercent("1s", toFirst+"sim: {snr: -50dB}", toSecond+"sim: {snr: -5dB}", fromFirst+"sim: {snr: 5dB}")
+	bed := onePercent("10s", toFirst+"sim: {snr: -50dB}", toSecond+"sim: {snr: -5dB}", fromFirst+"sim: {snr: 5dB}")
 	for _, name := range []string{policy.Default, "lorawan-adr", "fixed-rate"} {
 		radios := testkit.Must(sim.NewRadios(bed.Problem, withTraffic(bed, nil, pinging{0, time.Minute}), 1))
 		loop := testkit.Must(control.NewLoop(control.Config{Problem: bed.Problem, Policy: testkit.Must(policy.New(name, bed.Problem, policy.Options{})), Radios: radios}))
@@ -213,4 +255,41 @@ func TestAWeakLinkHasItsShareBesideASteadyOne(t *testing.T) {
 	bed := onePercent("500ms", toFirst+"sim: {snr: -12dB, shadowing: {sigma: 4dB, time: 1m}}", toSecond+"sim: {snr: 15dB}")
 	r, _ := live(bed, policy.Default, 6*time.Hour, 0, 1)
 	atLeast(t, "its share", r.airtime(0, 0, r.slots)/(6*r.allowance()), 0.35)
+}
+
+func TestShortenedGrantsReplayFromACheckpoint(t *testing.T) {
+	bed := field("864MHz", "10s")
+	p, radios := bed.Problem, testkit.Must(sim.NewRadios(bed.Problem, withTraffic(bed), 1))
+	newLoop := func(radios control.Radios, onTurn func(*control.Turn)) *control.Loop {
+		return testkit.Must(control.NewLoop(control.Config{Problem: p, Policy: testkit.Must(policy.New(policy.Default, p, policy.Options{})), Radios: radios, OnTurn: onTurn}))
+	}
+	numbersOf := func(loop *control.Loop) (numbers []float64) {
+		loop.Checkpoint(func(_ string, value float64) float64 {
+			numbers = append(numbers, value)
+			return value
+		})
+		return numbers
+	}
+	var replayed *control.Loop
+	loop := newLoop(radios, func(turn *control.Turn) {
+		if grants := testkit.Must(replayed.Replay(turn)); !slices.Equal(grants, turn.Grants) {
+			t.Fatalf("slot %d had %v, and now %v", turn.Slot, turn.Grants, grants)
+		}
+	})
+	// This is a prime, so that checkpoints come at every point of a grant's life.
+	const checkpointSlots = 7
+	for range 2 * time.Hour / p.Slot / checkpointSlots {
+		saved := numbersOf(loop)
+		replayed = newLoop(control.Join(), nil)
+		replayed.Checkpoint(func(string, float64) (value float64) {
+			value, saved = saved[0], saved[1:]
+			return value
+		})
+		for range checkpointSlots {
+			testkit.OK(t, loop.Step())
+		}
+		if !slices.Equal(numbersOf(replayed), numbersOf(loop)) {
+			t.Fatal("the replay has another state in slot", loop.Progress())
+		}
+	}
 }

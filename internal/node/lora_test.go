@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -55,6 +56,30 @@ func (l *loraLab) isGranted() bool {
 	return len(l.grants) > 0 && l.Now() < l.grants[len(l.grants)-1].End && l.Now() > l.grants[len(l.grants)-1].Start
 }
 
+func worstHourAndLeastUse(books []loraair.Totals, allowance time.Duration) (worst time.Duration, least float64) {
+	least = math.Inf(1)
+	for _, b := range books {
+		worst, least = max(worst, b.WorstHour), min(least, b.Airtime.Hours()/allowance.Hours()/day.Hours())
+	}
+	return worst, least
+}
+
+func TestAnAllowanceOfFewSlotsIsUsedThroughCrashes(t *testing.T) {
+	testkit.Long(t)
+	cases := []struct{ frequency, slot string }{{"864MHz", "10s"}, {"868.1MHz", "10s"}, {"864MHz", "3s"}, {"864MHz", "1500ms"}}
+	field := string(testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))).Text())
+	for _, c := range cases[:testkit.Pick(0, 1, len(cases))] {
+		text := strings.NewReplacer("868.1MHz", c.frequency, "slot: 2s", "slot: "+c.slot).Replace(field)
+		bed := withRadios(testkit.Must(testbed.Parse("t.yaml", []byte(text))), 0)
+		books, mean := playDay(t, bed, policy.Default, 0)
+		worst, least := worstHourAndLeastUse(books, bed.Air.Law.Allowance())
+		t.Logf("%v: %.2f bps. The worst hour has %v, and the least busy node uses %.1f%%.", c, mean, worst, 100*least)
+		if worst > bed.Air.Law.Allowance() || least < 0.9 {
+			t.Fail()
+		}
+	}
+}
+
 func TestADayWithCrashesKeepsTheLawAndBeatsADRAndSF12(t *testing.T) {
 	testkit.Long(t)
 	for seed := range uint64(testkit.Pick(0, 1, 2)) {
@@ -63,10 +88,7 @@ func TestADayWithCrashesKeepsTheLawAndBeatsADRAndSF12(t *testing.T) {
 		for _, name := range []string{policy.Default, "lorawan-adr", "fixed-rate"}[:testkit.Pick(1, 1, 3)] {
 			var books []loraair.Totals
 			books, means[name] = playDay(t, bed, name, seed)
-			worst, least := time.Duration(0), math.Inf(1)
-			for _, b := range books {
-				worst, least = max(worst, b.WorstHour), min(least, b.Airtime.Hours()/allowance.Hours()/day.Hours())
-			}
+			worst, least := worstHourAndLeastUse(books, allowance)
 			t.Logf("seed %d, %s: %.2f bps, and pdfw has %.2f times that. The worst hour has %v of %v, and the least busy node uses %.1f%%.", seed, name, means[name], means[policy.Default]/means[name], worst, allowance, 100*least)
 			if worst > allowance || name == policy.Default && least < 0.9 || name != policy.Default && means[name] >= means[policy.Default] {
 				t.Fail()

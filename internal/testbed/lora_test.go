@@ -149,7 +149,7 @@ func TestMistakesInLoRaNodesNameTheirCure(t *testing.T) {
 		{[]string{"868.1MHz", "915MHz, bandwidth: 125kHz", "eu868", "us915"}, "must hop"},
 		{[]string{"868.1MHz", "868.1MHz, bandwidth: 1MHz"}, "[125kHz 250kHz 500kHz]"},
 		{[]string{"868.1MHz", "868.3MHz, bandwidth: 250kHz", "links:", "rates: {table: lora, bandwidth: 125kHz}\nlinks:"}, "make the two agree"},
-		{[]string{"868.1MHz", "864MHz", "2s", "5s"}, "3.6s an hour"},
+		{[]string{"868.1MHz", "864MHz", "2s", "5s", rak, "", sx, "", "links:", "rates: {table: lora, bandwidth: 125kHz}\nlinks:"}, "3.6s an hour"},
 		{[]string{"links:", "rates: {table: 802.11ag, bandwidth: 20MHz}\nlinks:"}, "only sf7 to sf12"},
 		{[]string{"links:", "powers: [20dBm]\nlinks:"}, "5dBm to 14.15dBm"},
 		{[]string{"name: base,", "name: base, antenna_gain: 12dBi,"}, "use less amplifier or antenna gain"},

@@ -3,6 +3,7 @@ package loradev
 import (
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"sort"
 	"sync/atomic"
@@ -21,6 +22,8 @@ const (
 	diskRest = 10 * time.Second
 	// A radio with long bursts rests while it has less than a scrapShare'th of its allowance, which would go mostly on preambles.
 	scrapShare = 32
+	// trimStep is finer than the steps in which frames grow.
+	trimStep = time.Millisecond
 )
 
 // allowance holds a radio to its law's duty cycle, if that has one.
@@ -84,24 +87,21 @@ func (a *allowance) expect(airtime time.Duration) {
 	a.needs.Store(int64(min(airtime, a.Law.Allowance()/scrapShare)))
 }
 
-// trim returns the part of a burst that carries most within the ledger's room, which the controller cannot know
-// after a restart. If none is worth sending, the radio rests until one is. Any goroutine may call it.
-func (a *allowance) trim(m lora.Modulation, frames, bytes int) (fewer, shorter int) {
-	if a.Law.Duty == 0 {
-		return frames, bytes
+// trim returns the part of a grant whose burst fits the ledger's room, which the controller cannot know after
+// a restart. If that is too little for a frame, the radio rests until one fits. Any goroutine may call it.
+func (a *allowance) trim(rate int, length time.Duration) time.Duration {
+	room := time.Duration(a.room.Load())
+	fits := func(length time.Duration) bool { return a.Airtime(rate, length, math.MaxInt) <= room }
+	if a.Law.Duty == 0 || fits(length) {
+		return length
 	}
-	room, least := time.Duration(a.room.Load()), min(bytes, testbed.LeastGrantBytes)
-	for count := 1; count <= frames; count++ {
-		each := sort.Search(bytes, func(less int) bool { return time.Duration(count)*m.Airtime(lora.HeaderBytes+less+1) > room })
-		if each >= least && count*each > fewer*shorter {
-			fewer, shorter = count, each
-		}
-	}
-	if fewer == 0 && frames > 0 {
-		a.needs.Store(int64(m.Airtime(lora.HeaderBytes + least)))
+	if least := a.Airtime(rate, length, testbed.LeastGrantBytes); least > room {
+		a.needs.Store(int64(least))
 		a.restsUntil.Store(int64(a.Now() + checkInterval))
+		return 0
 	}
-	return fewer, shorter
+	steps := sort.Search(int(length/trimStep), func(fewer int) bool { return !fits(time.Duration(fewer+1) * trimStep) })
+	return time.Duration(steps) * trimStep
 }
 
 // reserve reports whether airtime that ends by the given time may be sent.

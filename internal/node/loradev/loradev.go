@@ -170,9 +170,7 @@ func (t *transceiver) sleepUntil(ctx context.Context, at time.Duration, wake <-c
 }
 
 func (t *transceiver) Room(rate int, length time.Duration) (frames, bytes int) {
-	m := t.Modulation(rate)
-	frames, bytes = t.Pace.Room(m, length)
-	return t.allowance.trim(m, frames, bytes)
+	return t.Pace.Room(t.Modulation(rate), t.allowance.trim(rate, length))
 }
 
 func (t *transceiver) Send(g device.Grant, frames [][]byte) {

@@ -184,21 +184,53 @@ func TestALateFrameIsCutAndCountedAndOneInDoubtIsBooked(t *testing.T) {
 
 func TestTheLedgerWithholdsWhatTheHourHasNoRoomForEvenAfterARestart(t *testing.T) {
 	onBench(t, func(b *bench) {
-		for i := range 4 {
-			if b.Health().Resting != (i == 3) {
-				t.Errorf("after %d bursts: %+v", i, b.Health())
-			}
-			b.Send(b.grant(14), twoFrames)
-			b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "frame at 449.616ms", "sent 799.232ms")
-		}
-		testkit.OK(t, b.Close())
-		b.Device = testkit.Must(Open(b.Context(), b.config))
+		b.spendMostAndRestart()
 		b.Send(b.grant(14), twoFrames)
-		if b.hasBeenTold(2*slot, "start", "sent 0s"); !b.Health().Resting || b.logs.FilterMessageSnippet("has used 3.197s of the 3.6s").Len() != 1 {
-			t.Errorf("%+v, %v", b.Health(), b.logs.All())
+		if b.hasBeenTold(2*slot, "sent 0s"); b.logs.FilterMessageSnippet("has used 3.197s of the 3.6s").Len() != 1 {
+			t.Error(b.logs.All())
+		}
+	})
+}
+
+// spendMostAndRestart leaves the ledger room for one of twoFrames.
+func (b *bench) spendMostAndRestart() {
+	for range 4 {
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "frame at 449.616ms", "sent 799.232ms")
+	}
+	testkit.OK(b, b.Close())
+	b.Device = testkit.Must(Open(b.Context(), b.config))
+	b.hasBeenTold(0, "start")
+}
+
+func TestARadioOffersWhatItsLedgerHasRoomForAndThenRests(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.spendMostAndRestart()
+		if frames, bytes := b.Room(1, slot); frames != 1 || bytes != len(twoFrames[0]) || b.Health().Resting {
+			t.Errorf("it offers %d frames of %d bytes: %+v", frames, bytes, b.Health())
+		}
+		b.Send(b.grant(14), twoFrames[:1])
+		if b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "sent 399.616ms"); !b.Health().Resting {
+			t.Error("it does not rest")
 		}
 		if time.Sleep(time.Hour); b.Health().Resting {
 			t.Error("it rests for over an hour")
+		}
+	})
+}
+
+func TestARadioRestsUntilAFrameOfTheRateThatItWasGrantedFits(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.spendMostAndRestart()
+		if frames, _ := b.Room(0, slot); frames != 0 || !b.Health().Resting {
+			t.Errorf("it offers %d frames at SF12: %+v", frames, b.Health())
+		}
+		if time.Sleep(time.Hour / 2); !b.Health().Resting {
+			t.Error("it asks again before there is room")
+		}
+		time.Sleep(time.Hour / 2)
+		if frames, _ := b.Room(0, slot); frames != 1 || b.Health().Resting {
+			t.Errorf("an hour later it offers %d frames: %+v", frames, b.Health())
 		}
 	})
 }

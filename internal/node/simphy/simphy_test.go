@@ -1,6 +1,7 @@
 package simphy
 
 import (
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -55,4 +56,14 @@ func TestABurstIsOnTheAirOnlyIfItWasInTimeAndNotRecalled(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAShortenedLoRaGrantOffersWhatItsFramesHold(t *testing.T) {
+	const length = 1500 * time.Millisecond
+	bed := testkit.Must(testbed.Parse("t.yaml", []byte(strings.Replace(oneLink, "10ms", "5s\nair: {frequency: 864MHz, region: eu868}", 1))))
+	d := testkit.Must(New(bed, testkit.Must(bed.NodeSimulation()), 1, device.Now)).Open(0, new(witness))
+	if _, bytes := d.Room(0, length); bytes == 0 || bed.LoRa.Airtime(0, bed.Problem.Slot, bytes) > length {
+		t.Errorf("it offers %d bytes", bytes)
+	}
+	testkit.OK(t, d.Close())
 }
