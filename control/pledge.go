@@ -19,6 +19,9 @@ type pledge struct {
 	windowFrom int64
 	// longer is a cap's longest earlier window, if an edit has shortened it. It goes on counting, in case that comes back.
 	longer *window
+	// withheld is the part of window that the loop kept from radios which cannot shorten a grant. It is nil unless
+	// the cap shortens any. A record does not hold it, so it sways no decision.
+	withheld *window
 	// Of the stretches that have been judged, so many broke the promise, and worst is the sum of the worst.
 	stretches, broken, worst float64
 	// admitted is what the slot's grants would add to a cap's window, and spent all that grants have added. That may not pass lease.
@@ -36,7 +39,10 @@ func newPledges(p *Problem) []pledge {
 		promise := &p.Promises[i]
 		pledges[i] = pledge{limit: promise.Limit, window: newWindow(promise, p.Slot), lease: math.Inf(1)}
 		if promise.HasHardWindow() {
-			pledges[i].dearestSlot, pledges[i].shortBursts = p.dearestSlot(promise), p.shortens(promise)
+			pledges[i].dearestSlot = p.dearestSlot(promise)
+		}
+		if p.shortens(promise) {
+			pledges[i].shortBursts, pledges[i].withheld = true, newWindow(promise, p.Slot)
 		}
 	}
 	return pledges
@@ -58,6 +64,9 @@ func (l *Loop) openPledge(i int) {
 		return
 	}
 	p.window.newest = p.window.binOf(l.next)
+	if p.withheld != nil {
+		p.withheld.newest = p.window.newest
+	}
 	if !promise.IsCap() {
 		// Until a floor's window has filled, the policy is told that its past was just kept.
 		for back := range int64(len(p.window.bins)) - 1 {
@@ -96,12 +105,18 @@ func (l *Loop) moveWindows(slot int64) {
 			if promise.IsCap() || float64((w.newest+1)*w.binSlots-p.from) >= w.slots {
 				l.judgeStretch(promise, p)
 			}
+			if p.withheld != nil {
+				p.withheld.shift()
+			}
 		}
 	}
 }
 
 // stretchSum is the latest stretch's sum. A floor's includes what it is excused.
 func (l *Loop) stretchSum(promise *Promise, p *pledge) float64 {
+	if p.withheld != nil {
+		return p.window.sum - p.withheld.sum
+	}
 	if promise.IsCap() {
 		// Bits that are in flight count in full until their receipt, so they are left out here.
 		return p.window.sum - l.inFlightCost(promise, p)

@@ -98,7 +98,17 @@ func (l *Loop) push(airtime time.Duration) {
 	for _, g := range l.turn.Grants {
 		if cut := l.links[g.Link].cut; cut == 0 || shorten(l.radios, g.Link, 1-cut) {
 			l.pushed = append(l.pushed, g)
+		} else {
+			l.noteWithheld(g.Link, 1-cut)
 		}
 	}
 	l.radios.Push(l.turn.Slot, airtime, l.pushed)
+}
+
+func (l *Loop) noteWithheld(link int, slots float64) {
+	for _, s := range l.limits.shares[link] {
+		if withheld := l.pledges[s.promise].withheld; withheld != nil {
+			withheld.add(l.turn.Slot, slots)
+		}
+	}
 }

@@ -3,6 +3,7 @@ package control_test
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -98,6 +99,7 @@ func TestAShortenedGrantIsWithheldFromRadiosThatWouldFillItsSlot(t *testing.T) {
 	} {
 		radios := newShortening(p, slots, 1, inFull)
 		s := runOn(t, p, chooser(briefly), c.wrap(radios), slots)
+		testkit.Near(t, name+": the worst that is reported", rationSlots*s.Promises[0].WorstWindow, c.want, 1e-6)
 		testkit.Near(t, name+": the worst stretch", rationSlots*worstStretch(p, radios.Bursts[0], slots, rationSlots), c.want, 1e-6)
 		testkit.Near(t, name+": the duty", s.Links[0].Duty, radios.Usage(0, 0, slots).Duty, 1e-9)
 	}
@@ -136,6 +138,56 @@ func TestGrantsOfOneSlotShareTheRoom(t *testing.T) {
 		used += link.Duty * rationSlots
 	}
 	testkit.Near(t, "the slots on the air", used, 1.5, 1e-6)
+}
+
+// onlyAt asks for grants in the given slots only, at the given powers.
+func onlyAt(powers map[int64]int) chooser {
+	return func(slot *control.Slot) (control.Grant, bool) {
+		power, wanted := powers[slot.Index]
+		return control.Grant{Rate: 1, Power: power}, wanted
+	}
+}
+
+func TestAWithheldGrantIsNotTakenForAWholeOneOfItsReceipt(t *testing.T) {
+	p := rationed(1, 1.5)
+	radios := newShortening(p, rationSlots, 5, inFull)
+	s := runOn(t, p, onlyAt(map[int64]int{1: 0, 2: 8}), struct{ control.Radios }{radios}, rationSlots)
+	testkit.Near(t, "the worst window", rationSlots*s.Promises[0].WorstWindow, 1, 1e-6)
+}
+
+func TestWhatAnEarlierRunSpentMayLieAtTheEndOfItsSlot(t *testing.T) {
+	const allowance = 0.5
+	p := rationed(1, allowance)
+	radios := newShortening(p, 2*rationSlots, 1, inFull)
+	loop := testkit.Must(control.NewLoop(control.Config{Problem: p, Policy: chooser(briefly), Radios: radios, Slots: 2 * rationSlots}))
+	loop.Spend(0, control.Spent{Amount: allowance * p.Slot.Seconds()})
+	if testkit.Must(loop.Run(t.Context())); radios.Bursts[0][0].Slot != rationSlots+1 {
+		t.Errorf("the first burst is %+v", radios.Bursts[0][0])
+	}
+}
+
+func TestShortenedGrantsBreakNoStretchOfAnotherCap(t *testing.T) {
+	const slots, powerSlots = 1500, 7
+	for seed := range testkit.Pick[uint64](12, 48, 480) {
+		random := rand.New(rand.NewPCG(seed, 1))
+		p := rationed(1, 3+3*random.Float64())
+		p.Promises = slices.Insert(p.Promises, 0, control.MaxAvgPower("power", 1.0/powerSlots, 0))
+		p.Promises[0].Window = powerSlots * p.Slot
+		radios := newShortening(p, slots, 1, inFull)
+		runOn(t, p, chooser(func(*control.Slot) (control.Grant, bool) {
+			return control.Grant{Rate: 1, Power: 6 + random.IntN(3)}, true
+		}), radios, slots)
+		if worst := worstStretch(p, radios.Bursts[0], slots, powerSlots) / p.Promises[0].Limit; worst > 1+1e-8 {
+			t.Errorf("seed %d: the worst stretch has %.4f of the limit", seed, worst)
+		}
+	}
+}
+
+func TestAReplayChargesTheRecordedGrantsTheirLength(t *testing.T) {
+	p := rationed(1, 0.5)
+	loop := testkit.Must(control.NewLoop(control.Config{Problem: p, Policy: onlyAt(nil), Radios: control.Join()}))
+	testkit.Must(loop.Replay(&control.Turn{Reports: control.NewReports(p), Grants: []control.Grant{{}}}))
+	testkit.Near(t, "the slots charged", loop.TotalSpent(0)/p.Slot.Seconds(), 0.5, 1e-6)
 }
 
 func TestOnlyACapThatIsWindowOnlyShortens(t *testing.T) {

@@ -3,6 +3,7 @@ package run
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -56,6 +57,9 @@ func (r *Runner) attach(ctx context.Context) error {
 
 // attachFaulty puts the wire protocol between the loop and the simulated links, since faults strike there.
 func (r *Runner) attachFaulty(ctx context.Context) error {
+	if law := r.testbed.Air.Law; law.Duty > 0 && r.testbed.Problem.Slot > law.Allowance() {
+		return fmt.Errorf("with faults a grant needs room for its whole slot, and a node may send for %v an hour: give a shorter slot, or no faults", law.Allowance())
+	}
 	v, err := emulate.NewVirtual(r.testbed, emulate.Options{Seed: r.options.Seed, Faults: r.options.Faults, OnAir: r.options.OnAir})
 	if err != nil {
 		return err
