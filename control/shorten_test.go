@@ -166,20 +166,16 @@ func TestWhatAnEarlierRunSpentMayLieAtTheEndOfItsSlot(t *testing.T) {
 	}
 }
 
-func TestShortenedGrantsBreakNoStretchOfAnotherCap(t *testing.T) {
-	const slots, powerSlots = 1500, 7
-	for seed := range testkit.Pick[uint64](12, 48, 480) {
-		random := rand.New(rand.NewPCG(seed, 1))
-		p := rationed(1, 3+3*random.Float64())
-		p.Promises = slices.Insert(p.Promises, 0, control.MaxAvgPower("power", 1.0/powerSlots, 0))
-		p.Promises[0].Window = powerSlots * p.Slot
-		radios := newShortening(p, slots, 1, inFull)
-		runOn(t, p, chooser(func(*control.Slot) (control.Grant, bool) {
-			return control.Grant{Rate: 1, Power: 6 + random.IntN(3)}, true
-		}), radios, slots)
-		if worst := worstStretch(p, radios.Bursts[0], slots, powerSlots) / p.Promises[0].Limit; worst > 1+1e-8 {
-			t.Errorf("seed %d: the worst stretch has %.4f of the limit", seed, worst)
-		}
+func TestAShortenedGrantBreaksNoStretchOfAnotherCap(t *testing.T) {
+	const slots, powerSlots, half, top = 2 * rationSlots, rationSlots - 1, 7, 8
+	p := rationed(1, 3.5)
+	p.Promises = slices.Insert(p.Promises, 0, control.MaxAvgPower("power", 1.02/powerSlots, 0))
+	p.Promises[0].Window = powerSlots * p.Slot
+	radios := newShortening(p, slots, 1, inFull)
+	// The grant at the top power is shortened, and the last is asked for just as that leaves the power's window.
+	runOn(t, p, onlyAt(map[int64]int{0: 0, 1: 0, 2: 0, 5: top, rationSlots + 1: half, powerSlots + 5: half}), radios, slots)
+	if worst := worstStretch(p, radios.Bursts[0], slots, powerSlots) / p.Promises[0].Limit; worst > 1+1e-8 {
+		t.Errorf("the worst stretch has %.4f of the limit", worst)
 	}
 }
 

@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -89,19 +90,19 @@ func TestAnAllowanceOfFewSlotsIsUsed(t *testing.T) {
 	}
 }
 
-func TestBurstsDoNotCrumble(t *testing.T) {
-	r, _ := live(field("868.1MHz", "5s"), policy.Default, 4*day, 0, 1)
-	for link, bursts := range r.bursts {
-		late := bursts[len(bursts)*3/4:]
-		atLeast(t, "a late burst's mean share of its slot", r.airtime(link, late[0].slot, r.slots)/float64(len(late)), 0.5)
-	}
+func TestBurstsDoNotCrumbleAmongPings(t *testing.T) {
+	bed := onePercent("2s", toFirst+"sim: {snr: 5dB}", toSecond+"sim: {snr: 5dB}")
+	r, _ := liveOn(bed, withTraffic(bed, nil, pinging{0, 23 * time.Second}), policy.Default, day, 0, 1)
+	shortest := slices.MinFunc(r.bursts[0], func(a, b burst) int { return cmp.Compare(a.airtime, b.airtime) })
+	atLeast(t, "the long queue's shortest burst, as a share of its slot", shortest.airtime, 0.5)
 }
 
 func TestLongFramesHaveTheirTurnBesideBriefOnes(t *testing.T) {
-	bed := parse(strings.Replace(string(onePercent("2s", toFirst+"sim: {snr: -18dB}", toSecond+"sim: {snr: 15dB}").Text()), "868.1MHz", "864MHz", 1))
+	bed := parse(strings.Replace(string(onePercent("1500ms", toFirst+"sim: {snr: -19dB}", toSecond+"sim: {snr: 15dB}").Text()), "868.1MHz", "864MHz", 1))
 	for _, name := range []string{policy.Default, "lorawan-adr"} {
-		r, _ := live(bed, name, day, 0, 1)
-		atLeast(t, name+": their share", r.airtime(0, 0, r.slots)/(24*r.allowance()), 0.35)
+		// By the time that the weak link has data, the hour is in pieces that are too short for it.
+		r, _ := liveOn(bed, withTraffic(bed, pinging{4 * time.Hour, time.Second}), name, day, 0, 1)
+		atLeast(t, name+": their share", r.airtime(0, 0, r.slots)/(20*r.allowance()), 0.3)
 	}
 }
 
