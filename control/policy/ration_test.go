@@ -102,7 +102,7 @@ func TestLongFramesHaveTheirTurnBesideBriefOnes(t *testing.T) {
 	for _, name := range []string{policy.Default, "lorawan-adr"} {
 		// By the time that the weak link has data, the hour is in pieces that are too short for it.
 		r, _ := liveOn(bed, withTraffic(bed, pinging{4 * time.Hour, time.Second}), name, day, 0, 1)
-		atLeast(t, name+": their share", r.airtime(0, 0, r.slots)/(20*r.allowance()), 0.3)
+		atLeast(t, name+": their share", r.airtime(0, 0, r.slots)/(20*r.allowance()), 0.35)
 	}
 }
 
