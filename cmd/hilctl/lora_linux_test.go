@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"hilctl/internal/node/device"
 	"hilctl/internal/testkit"
 )
 
@@ -44,9 +45,13 @@ func TestPingCrossesLoRaRadiosOfEachKindAndBoth(t *testing.T) {
 			for i, address := range regexp.MustCompile(`(sx1262|rak3172)://[^"]+`).FindAllString(l.read(l.file), -1) {
 				testkit.Contains(t, strings.ToLower(l.start("probe", address).ends(0).stdout.String()), kinds[i], "for every rate")
 			}
-			run := l.run()
+			run := l.run("--state", "state.json")
 			const pings = 3
 			trips := l.ping("base", roverIP, pings, 2*time.Second)()
+			// The ledgers outlast a crash, so the state leases nothing that one would lose.
+			if leases := regexp.MustCompile(`"lease": ?([\d.]+)`).FindAllStringSubmatch(l.read("state.json"), -1); len(leases) != 2 || leases[0][1] != "0" {
+				t.Errorf("the state leases %v", leases)
+			}
 			result := stopped(run)
 			books := decoded[loraBooks](l.air.signal(syscall.SIGINT))
 			if t.Logf("round trips of %v ms", trips); len(trips) < pings || books.Nodes[0].Like != kinds[0] || books.Nodes[1].Like != kinds[1] {
@@ -92,7 +97,11 @@ func TestKillingARunDoesNotRenewItsHour(t *testing.T) {
 	l.in("base", "ping", roverIP, "-n", "-i", "0.2", "-s", "200", "-w", "4")
 	run.says("has used its hour's allowance")
 	time.Sleep(6 * slot)
-	stopped(run)
+	testkit.Contains(t, strings.Join(stopped(run).Notes, ""), "its duty ledger had no room")
+	ledger := testkit.Must(os.ReadFile(run.says(`"ledger": "([^"]+)"`)))
+	if testkit.Contains(t, string(ledger), `"boot":"`+device.Boot()); strings.Contains(run.all.String(), "--state") {
+		t.Error("the run asks for --state")
+	}
 	if books := decoded[loraBooks](l.air.signal(syscall.SIGINT)); runs < 2 || books.Nodes[0].WorstHourS > allowance.Seconds() {
 		t.Errorf("after %d crashes: %+v", runs, books)
 	}

@@ -215,6 +215,9 @@ func (a Address) Powers() (lowest, highest phy.DBm) {
 	return phy.DBm(kind.lowestDBm) + phy.DBm(a.Amplifier), phy.DBm(kind.highestDBm) + phy.DBm(a.Amplifier)
 }
 
+// LowestChipDBm is the setting for a radio that is not to send.
+func (a Address) LowestChipDBm() int { return profiles[a.Kind].lowestDBm }
+
 // ChipDBm returns the chip's highest setting that gives no more than a power at the antenna's socket, and whether it has that.
 func (a Address) ChipDBm(power phy.DBm) (dBm int, possible bool) {
 	const rounding = 1e-6

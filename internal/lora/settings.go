@@ -2,6 +2,8 @@ package lora
 
 import (
 	"fmt"
+	"math"
+	"sort"
 	"time"
 
 	"hilctl/phy"
@@ -48,4 +50,15 @@ func (p *Plan) Airtime(rate int, grant time.Duration, bytes int) time.Duration {
 		airtime += m.Airtime(HeaderBytes + rest)
 	}
 	return airtime
+}
+
+// LengthFor returns the longest part of a grant whose full burst is on the air for no more than the given time.
+func (p *Plan) LengthFor(rate int, grant, airtime time.Duration) time.Duration {
+	// This is finer than the steps in which frames grow.
+	const step = time.Millisecond
+	fits := func(length time.Duration) bool { return p.Airtime(rate, length, math.MaxInt) <= airtime }
+	if fits(grant) {
+		return grant
+	}
+	return step * time.Duration(sort.Search(int(grant/step), func(fewer int) bool { return !fits(time.Duration(fewer+1) * step) }))
 }

@@ -18,11 +18,10 @@ import (
 
 const day, crashesADay = 24 * time.Hour, 20
 
-// ordeal is how long a testbed runs, and what befalls its host. With powerCuts, every fourth crash is one.
+// ordeal is how long a testbed runs, and what befalls its host. Every fourth crash is a power cut.
 type ordeal struct {
-	length    time.Duration
-	crashes   int
-	powerCuts bool
+	length  time.Duration
+	crashes int
 }
 
 // play returns the air's books, and the geometric mean of the links' delivered bits a second.
@@ -41,7 +40,7 @@ func (o ordeal) play(t *testing.T, bed *testbed.Testbed, name string, seed uint6
 			for l.SleepUntil(at); i%2 == 0 && !l.isGranted() && l.Now() < at+time.Hour; {
 				time.Sleep(bed.Problem.Slot / 3)
 			}
-			if h.kill(); o.powerCuts && i%4 == 0 {
+			if h.kill(); i%4 == 0 {
 				l.boots, l.bootedAt = l.boots+1, l.Now()
 				time.Sleep(30 * time.Second)
 			}
@@ -78,11 +77,10 @@ func TestAnAllowanceOfFewSlotsIsUsed(t *testing.T) {
 		ordeal
 	}{
 		{"864MHz", "10s", ordeal{length: 2 * time.Hour}},
-		{"868.1MHz", "10s", ordeal{day, crashesADay, true}},
-		// After a power cut a ledger goes on from its last save, which with so few bursts may be most of an hour old.
-		{"864MHz", "10s", ordeal{day, crashesADay, false}},
-		{"864MHz", "3s", ordeal{day, crashesADay, false}},
-		{"864MHz", "1500ms", ordeal{day, crashesADay, false}},
+		{"868.1MHz", "10s", ordeal{day, crashesADay}},
+		{"864MHz", "10s", ordeal{day, crashesADay}},
+		{"864MHz", "3s", ordeal{day, crashesADay}},
+		{"864MHz", "1500ms", ordeal{day, crashesADay}},
 	}
 	field := string(testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))).Text())
 	for _, c := range cases[:testkit.Pick(0, 1, len(cases))] {
@@ -99,7 +97,7 @@ func TestAnAllowanceOfFewSlotsIsUsed(t *testing.T) {
 
 func TestADayWithCrashesKeepsTheLawAndBeatsADRAndSF12(t *testing.T) {
 	testkit.Long(t)
-	o := ordeal{day, crashesADay, true}
+	o := ordeal{day, crashesADay}
 	for seed := range uint64(testkit.Pick(0, 1, 2)) {
 		bed := withRadios(testkit.Must(testbed.Load(testkit.Path("examples/lora-field.yaml"))), int(seed))
 		allowance, means := bed.Air.Law.Allowance(), map[string]float64{}

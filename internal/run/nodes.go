@@ -94,7 +94,7 @@ func (s *nodeSnapshot) addTo(res *result.Run, t *testbed.Testbed) {
 		wire, config := &s.wires[i], &t.Nodes[i]
 		res.Nodes = append(res.Nodes, result.Node{
 			Name: config.Name, Device: config.Device, Host: config.Host, InService: n.State == hub.InService,
-			GuardUS: float64(wire.ClockDoubt.Microseconds()),
+			GuardUS: float64(wire.ClockDoubt.Microseconds()), RestingSlots: n.RestingSlots,
 			Faults: map[string]int64{
 				"outages": n.Outages, "modem_restarts": n.Restarts, "late_bursts": n.LateBursts + n.RefusedGrants, "underflows": n.Underflows, "overflows": n.Overflows,
 				"clipped_frames": n.ClippedFrames, "stray_frames": n.StrayFrames, "malformed_frames": n.MalformedFrames, "duplicate_fragments": n.Duplicates,

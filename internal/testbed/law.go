@@ -15,12 +15,16 @@ const (
 	// whipGain is that of the antenna which comes with most radios, in dBi.
 	whipGain = 2
 	// dutyCycleSuffix follows a node's name in that of the cap which its region puts on it.
-	dutyCycleSuffix = ".duty_cycle"
+	dutyCycleSuffix  = ".duty_cycle"
+	exampleFrequency = "869.525MHz, with one that you may use. There is no default"
 )
 
 func (t *Testbed) readLaw(air field) {
 	before := len(air.mistakes.list)
-	if t.Air.Region == "" || air.key("frequency").required("869.525MHz, with one that you may use. There is no default").node == nil || t.Air.Frequency == 0 {
+	if t.Air.Region == "" {
+		return
+	}
+	if air.key("frequency").required(exampleFrequency); t.Air.Frequency == 0 {
 		return
 	}
 	var err error
@@ -47,6 +51,10 @@ func (t *Testbed) applyLaw(file field) {
 	if len(file.mistakes.list) > 0 || t.Air.Region == "" && !t.hasLoRaDevices() {
 		return
 	}
+	if law := t.Air.Law; t.LoRa == nil && law.Duty > 0 && t.Problem.Slot > law.Allowance() {
+		file.key("slot").fail("a node may send for %v an hour in %s, and at rates of your own a grant needs room for its whole slot: give %[1]v or less, or remove rates", law.Allowance(), law.Band())
+		return
+	}
 	for node, item := range file.key("nodes").items("") {
 		var links []int
 		for link, ends := range t.Ends {
@@ -59,7 +67,9 @@ func (t *Testbed) applyLaw(file field) {
 			t.capDuty(file, &t.Nodes[node], links)
 		}
 	}
-	if t.Air.Region != "" && slices.Contains(t.Ends, nil) {
+	if t.Air.Region == "" {
+		t.Warnings = append(t.Warnings, "The LoRa radios keep no legal limit on duty or power: add air.region, or see to those yourself.")
+	} else if slices.Contains(t.Ends, nil) {
 		t.Warnings = append(t.Warnings, "air.region binds only nodes, so links with no from and to keep none of its limits.")
 	}
 }
@@ -112,10 +122,6 @@ func present(f field) *field {
 func (t *Testbed) capDuty(file field, n *Node, links []int) {
 	law := t.Air.Law
 	if law.Duty == 0 {
-		return
-	}
-	if t.LoRa == nil && t.Problem.Slot > law.Allowance() {
-		file.key("slot").fail("a node may send for %v an hour in %s, and at rates of your own a grant needs room for its whole slot: give less", law.Allowance(), law.Band())
 		return
 	}
 	promise := control.MaxDuty(n.Name+dutyCycleSuffix, law.Duty, links...)

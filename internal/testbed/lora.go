@@ -118,7 +118,7 @@ func (t *Testbed) readLoRaDevice(item field, number int, n *Node) {
 		device.fail("%v", err)
 	default:
 		if !t.hasLoRaDevices() && t.Air.Region == "" {
-			t.root.key("air").key("frequency").required("869.525MHz, with one that you may use. There is no default")
+			t.root.key("air").key("frequency").required(exampleFrequency)
 		}
 		address, n.LoRa = parsed, &lora.Settings{Node: number, Address: parsed, Frequency: t.Air.Frequency, Law: t.Air.Law, TopPower: n.TopPower}
 		t.checkAgainstOtherRadios(device, n)

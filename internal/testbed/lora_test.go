@@ -96,10 +96,14 @@ func TestARegionCapsEachTransmitterAcrossItsLinks(t *testing.T) {
 	bed := testkit.Must(changed(t, twoLoRas, third...))
 	var got []string
 	for i, p := range bed.Problem.Promises {
-		got = append(got, fmt.Sprint(p.Name, len(p.Terms), p.Limit, p.Window, p.HasHardWindow(), bed.HasLedger(i)))
+		got = append(got, fmt.Sprint(p.Name, len(p.Terms), p.Limit, p.Window, p.WindowOnly, bed.HasLedger(i)))
 	}
 	if want := []string{"base.duty_cycle2 0.01 1h0m0s true true", "rover.duty_cycle1 0.01 1h0m0s true true"}; !slices.Equal(got, want) {
 		t.Error(got)
+	}
+	own := testkit.Must(changed(t, twoLoRas, "name: down,", "name: down, max_duty: {limit: 1%, window: 1h},"))
+	if simulated := testkit.Must(changed(t, twoLoRas, rak, "", sx, "")); own.HasLedger(0) || !own.HasLedger(1) || simulated.HasLedger(0) {
+		t.Error("only a region's cap on a radio has a ledger")
 	}
 	for _, limit := range []*string{nil, new("50%")} {
 		_, err := bed.Edited(Edit{Promises: map[string]*string{"base.duty_cycle": limit}})
@@ -120,7 +124,7 @@ func TestEachLinkHasOnlyThePowersThatItsSenderHasAndMayUse(t *testing.T) {
 		{nil, []phy.DBm{5, 8, 11, 14}, []phy.DBm{-7, -4, -1, 2, 5, 8, 11, 14}, ""},
 		{[]string{"name: rover,", "name: rover, antenna_gain: 12dBi,"}, []phy.DBm{5, 8, 11, 14}, []phy.DBm{-7, -4, -1, 2, 4}, ""},
 		{[]string{"868.1", "869.525", "GPIO18", "GPIO18&amplifier=20dB"}, []phy.DBm{6, 9, 12, 15, 18, 21, 22}, []phy.DBm{12, 15, 18, 21, 22, 24, 27}, ""},
-		{[]string{", region: eu868", "", "GPIO18", "GPIO18&amplifier=25.5dB"}, []phy.DBm{5, 8, 11, 14, 17}, []phy.DBm{17}, ""},
+		{[]string{", region: eu868", "", "GPIO18", "GPIO18&amplifier=25.5dB"}, []phy.DBm{5, 8, 11, 14, 17}, []phy.DBm{17}, "no legal limit"},
 		{[]string{"links:", "powers: [0dBm, 14dBm]\nlinks:"}, []phy.DBm{14}, []phy.DBm{0, 14}, `"base" never uses [0dBm]: its radio sends 5dBm to 22dBm`},
 		{[]string{"links:", "powers: [14dBm, 15dBm]\nlinks:", "name: base,", "name: base, antenna_gain: 0dBi,"}, []phy.DBm{14, 15}, []phy.DBm{14}, `"rover" never uses [15dBm]: eu868 allows 14.15dBm`},
 	} {

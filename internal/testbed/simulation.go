@@ -230,7 +230,7 @@ func (t *Testbed) simulate(wanted func(link int) bool) ([]sim.Link, error) {
 			sources = append(sources, s.traces...)
 		} else if wanted(i) {
 			item := t.root.key("links").items("")[i]
-			mistakes.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: {fading: rayleigh, snr: 18dB}")
+			mistakes.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: %s", t.exampleChannel())
 		}
 	}
 	t.loadTraces(sources, mistakes)
@@ -247,6 +247,13 @@ func (t *Testbed) simulate(wanted func(link int) bool) ([]sim.Link, error) {
 		}
 	}
 	return links, mistakes.err()
+}
+
+func (t *Testbed) exampleChannel() string {
+	if t.LoRa != nil {
+		return "{snr: 0dB}"
+	}
+	return "{fading: rayleigh, snr: 18dB}"
 }
 
 // Reporting is Simulation with no channels, so it reads no file. It tells how the links report.

@@ -223,6 +223,10 @@ func TestANodeWhoseLedgerIsFullAsksForNoGrantAndStillReceives(t *testing.T) {
 	if r := s.poll(1); !r.CanWait || r.BacklogBits != 800 {
 		t.Errorf("with its sender resting: %+v", r)
 	}
+	var status Status
+	if s.Status(&status); status.Nodes[0].RestingSlots != 1 || status.Nodes[1].RestingSlots != 2 {
+		t.Errorf("%+v", status.Nodes)
+	}
 	if s.Filler = true; s.poll(2).BacklogBits != 0 {
 		t.Error("it asks to send filler")
 	}

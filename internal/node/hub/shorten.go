@@ -2,12 +2,8 @@ package hub
 
 import (
 	"math"
-	"sort"
 	"time"
 )
-
-// lengthStep is finer than the steps in which LoRa frames grow.
-const lengthStep = time.Millisecond
 
 // Shorten implements control.Shortener. Only of LoRa radios does the hub know how long a burst lasts.
 func (h *Hub) Shorten(link int, share float64) bool {
@@ -24,10 +20,8 @@ func (h *Hub) Shorten(link int, share float64) bool {
 func (h *Hub) takeLength(l *link, rate int) time.Duration {
 	slot, most := h.problem.Slot, l.mostAirtime
 	l.mostAirtime = 0
-	fits := func(length time.Duration) bool { return h.Testbed.LoRa.Airtime(rate, length, math.MaxInt) <= most }
-	if most == 0 || fits(slot) {
+	if most == 0 {
 		return slot
 	}
-	steps := sort.Search(int(slot/lengthStep), func(fewer int) bool { return !fits(time.Duration(fewer+1) * lengthStep) })
-	return time.Duration(steps) * lengthStep
+	return h.Testbed.LoRa.LengthFor(rate, slot, most)
 }

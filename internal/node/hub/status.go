@@ -27,6 +27,8 @@ type NodeStatus struct {
 	station.Counts
 	// Outages counts the times that it left service, and MissedReports the polls that it did not answer in time.
 	Outages, MissedReports int64
+	// RestingSlots counts the polls at which its ledger had no room for a grant.
+	RestingSlots int64
 }
 
 // LinkStatus is what became of a link's packets.
@@ -60,6 +62,9 @@ func (h *Hub) noteState(number int) {
 	switch {
 	case n.report != nil:
 		n.missed, n.status.Health, n.status.Counts, n.status.State = 0, n.report.Health, n.report.Counts, InService
+		if n.report.Health.Resting && !h.silenced {
+			n.status.RestingSlots++
+		}
 		if !n.report.Health.Up {
 			n.status.State = DeviceDown
 		}

@@ -172,6 +172,14 @@ func (l *Ledger) save(lease time.Duration) error {
 	return nil
 }
 
+// Refresh saves a ledger that holds anything. After a reboot, time counts only up to its last save.
+func (l *Ledger) Refresh() error {
+	if l.Used() == 0 {
+		return nil
+	}
+	return l.save(l.lease)
+}
+
 // removeExpired clears the folder of ledgers that hold nothing, as each emulated radio leaves one.
 func (l *Ledger) removeExpired() {
 	files, _ := os.ReadDir(filepath.Dir(l.Path)) // what is left harms nothing

@@ -1,11 +1,9 @@
 package loradev
 
 import (
-	"errors"
+	"context"
 	"fmt"
-	"math"
-	"path/filepath"
-	"sort"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +11,6 @@ import (
 
 	"hilctl/internal/lora"
 	"hilctl/internal/node/ledger"
-	"hilctl/internal/outfile"
 	"hilctl/internal/testbed"
 )
 
@@ -22,39 +19,37 @@ const (
 	diskRest = 10 * time.Second
 	// A radio with long bursts rests while it has less than a scrapShare'th of its allowance, which would go mostly on preambles.
 	scrapShare = 32
-	// trimStep is finer than the steps in which frames grow.
-	trimStep = time.Millisecond
+	// saveInterval bounds how far a power cut sets a ledger back.
+	saveInterval = time.Minute
 )
 
 // allowance holds a radio to its law's duty cycle, if that has one.
 type allowance struct {
 	*Config
+	// mu guards the block below, and is held while the disk is written.
+	mu sync.Mutex
 	// ledger is that of the radio whose number is serial.
 	ledger *ledger.Ledger
 	serial string
 	// diskFailsUntil is 0 while the ledger can be saved. Until quietUntil nothing is said of a full one.
 	diskFailsUntil, quietUntil time.Duration
-	// Any goroutine may use these times. The ledger had room when it was last published, and the radio rests until that is what it needs.
+
+	// These times need no lock. The ledger had room when it was last published, and the radio rests until that is what it needs.
 	restsUntil, room, needs atomic.Int64
 }
 
 // open finds the ledger of the radio that has just started, which may be another than before.
-func (a *allowance) open(identity lora.Identity) error {
-	if a.Law.Duty == 0 || a.ledger != nil && a.serial == identity.Serial {
+func (a *allowance) open(identity lora.Identity) (err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	// A number that could not be read this time is no new radio.
+	if a.Law.Duty == 0 || a.ledger != nil && (identity.Serial == a.serial || identity.Serial == "") {
 		return nil
 	}
-	if err := a.close(); err != nil {
-		a.Log.Warn(err.Error())
+	if a.ledger != nil {
+		_ = a.ledger.Close() // what it leased then counts as spent
 	}
-	var err error
-	// A port has one user, so if the number's ledger is in use, two radios have that number.
-	if identity.Serial != "" {
-		a.ledger, err = a.openNamed(identity.Serial)
-	}
-	if identity.Serial == "" || errors.Is(err, outfile.ErrInUse) {
-		a.ledger, err = a.openNamed(placeOf(a.Address))
-	}
-	if a.ledger == nil {
+	if a.ledger, err = a.openLedger(identity.Serial); a.ledger == nil {
 		return err
 	} else if err != nil {
 		a.Log.Warn(err.Error())
@@ -66,20 +61,28 @@ func (a *allowance) open(identity lora.Identity) error {
 	return nil
 }
 
-func (a *allowance) openNamed(name string) (*ledger.Ledger, error) {
-	path := filepath.Join(a.Ledgers, ledger.Name(string(a.Address.Kind)+"-"+name, a.Law))
-	return ledger.Open(ledger.Config{Path: path, Allowance: a.Law.Allowance(), Now: a.Now, Boot: a.Boot})
+// keep reserves each burst's airtime as soon as it is handed over, so that a slow disk takes nothing from its grant.
+func (a *allowance) keep(ctx context.Context, bursts <-chan *burst) {
+	for saves := time.Tick(saveInterval); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case b := <-bursts:
+			b.reserved <- a.reserve(b.airtime, b.end)
+		case <-saves:
+			a.withLedger(func() { _ = a.ledger.Refresh() }) // the file that stays is on the safe side
+		}
+	}
 }
 
-// placeOf names a radio that has no number, alike however its address is spelled.
-func placeOf(address lora.Address) string {
-	if address.Kind == lora.SX1262 && !address.OnSocket() {
-		return address.Busy
+// withLedger does work if there is one, and then publishes it.
+func (a *allowance) withLedger(work func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.ledger != nil {
+		work()
+		a.publish()
 	}
-	if port, err := filepath.EvalSymlinks(address.Port); err == nil {
-		return port
-	}
-	return address.Port
 }
 
 // expect takes a burst's airtime for that of the next, so that a ping may use the room which a long queue leaves.
@@ -91,8 +94,7 @@ func (a *allowance) expect(airtime time.Duration) {
 // a restart. If that is too little for a frame, the radio rests until one fits. Any goroutine may call it.
 func (a *allowance) trim(rate int, length time.Duration) time.Duration {
 	room := time.Duration(a.room.Load())
-	fits := func(length time.Duration) bool { return a.Airtime(rate, length, math.MaxInt) <= room }
-	if a.Law.Duty == 0 || fits(length) {
+	if a.Law.Duty == 0 {
 		return length
 	}
 	if least := a.Airtime(rate, length, testbed.LeastGrantBytes); least > room {
@@ -100,40 +102,44 @@ func (a *allowance) trim(rate int, length time.Duration) time.Duration {
 		a.restsUntil.Store(int64(a.Now() + checkInterval))
 		return 0
 	}
-	steps := sort.Search(int(length/trimStep), func(fewer int) bool { return !fits(time.Duration(fewer+1) * trimStep) })
-	return time.Duration(steps) * trimStep
+	return a.LengthFor(rate, length, room)
 }
 
 // reserve reports whether airtime that ends by the given time may be sent.
-func (a *allowance) reserve(airtime, by time.Duration) bool {
-	if a.Law.Duty == 0 {
-		return true
-	}
-	a.expect(airtime)
-	reserved, err := a.ledger.Reserve(airtime, by)
-	if err != nil && a.diskFailsUntil == 0 {
-		a.Log.Warn(err.Error() + ". Until then the radio is silent")
-	}
-	if err != nil {
-		a.diskFailsUntil = a.Now() + diskRest
-	} else if reserved {
-		a.diskFailsUntil = 0
-	}
-	a.publish()
-	return reserved
+func (a *allowance) reserve(airtime, by time.Duration) (reserved bool) {
+	a.withLedger(func() {
+		a.expect(airtime)
+		var err error
+		switch reserved, err = a.ledger.Reserve(airtime, by); {
+		case err != nil:
+			if a.diskFailsUntil == 0 {
+				a.Log.Warn(err.Error() + ". Until then the radio is silent")
+			}
+			a.diskFailsUntil = a.Now() + diskRest
+		case reserved && a.diskFailsUntil != 0:
+			a.diskFailsUntil = 0
+			a.Log.Info("the duty ledger is kept again, so the radio sends")
+		}
+	})
+	return reserved || a.Law.Duty == 0
 }
 
 func (a *allowance) refund(airtime, by time.Duration) {
-	if a.ledger != nil {
-		a.ledger.Refund(airtime, by)
+	a.withLedger(func() { a.ledger.Refund(airtime, by) })
+}
+
+// age lets what has left the window show as room. It does not wait for a disk, since whoever writes that publishes too.
+func (a *allowance) age() {
+	if a.mu.TryLock() {
+		defer a.mu.Unlock()
+		if a.ledger != nil {
+			a.publish()
+		}
 	}
 }
 
 // publish lets the controller know when a grant would be in vain, which it cannot tell for itself after a restart.
 func (a *allowance) publish() {
-	if a.ledger == nil {
-		return
-	}
 	room, needs := a.ledger.Allowance-a.ledger.Used(), time.Duration(a.needs.Load())
 	a.room.Store(int64(room))
 	if room >= needs {
@@ -149,6 +155,7 @@ func (a *allowance) publish() {
 	a.restsUntil.Store(int64(max(roomFrom+checkInterval, a.diskFailsUntil)))
 }
 
+// close comes once no other goroutine is left.
 func (a *allowance) close() (err error) {
 	if a.ledger != nil {
 		err, a.ledger = a.ledger.Close(), nil

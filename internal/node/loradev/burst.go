@@ -3,6 +3,7 @@ package loradev
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"time"
 
 	"hilctl/internal/lora"
 	"hilctl/internal/node/device"
@@ -24,8 +25,12 @@ func tagOf(g device.Grant, frame []byte) uint16 {
 // burst holds a grant's frames, with their headers.
 type burst struct {
 	frames [][]byte
-	list   [lora.MaxFrames][]byte
-	bytes  [lora.MaxFrames][lora.MaxFrameBytes]byte
+	// The frames last airtime together, within a grant that has this end. The allowance answers on reserved.
+	airtime, end time.Duration
+	reserved     chan bool
+
+	list  [lora.MaxFrames][]byte
+	bytes [lora.MaxFrames][lora.MaxFrameBytes]byte
 }
 
 // fill takes no more frames, and none longer, than Room allowed.

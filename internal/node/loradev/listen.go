@@ -20,9 +20,7 @@ func (t *transceiver) receive(ctx context.Context, g device.Grant) (whole bool, 
 		return false, nil
 	}
 	t.sleepUntil(ctx, g.Start-t.Pace.Lead(), nil)
-	lowest, _ := t.Address.Powers()
-	chipDBm, _ := t.Address.ChipDBm(lowest)
-	if err := t.radio.Tune(t.SFs[g.Rate], chipDBm); err != nil {
+	if err := t.radio.Tune(t.SFs[g.Rate], t.Address.LowestChipDBm()); err != nil {
 		return false, err
 	}
 	if err := t.radio.Listen(); err != nil {

@@ -5,6 +5,8 @@ package loradev
 import (
 	"context"
 	"errors"
+	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -46,10 +48,12 @@ type Config struct {
 type transceiver struct {
 	Config
 	stop    context.CancelFunc
-	stopped chan struct{}
+	running sync.WaitGroup
 	jobs    chan job
-	// spare holds the bursts that no job has.
-	spare chan *burst
+	// spare holds the bursts that no job has, and unreserved those that wait for the allowance.
+	spare, unreserved chan *burst
+	// ownPace is slower than the plan's if the radio is.
+	ownPace lora.Pace
 	// recalls counts the calls of Silence, and recalled wakes a burst that waits.
 	recalls  atomic.Int64
 	recalled chan struct{}
@@ -77,22 +81,40 @@ type job struct {
 // Open returns once the radio is ready, or with the reason and the cure. The context bounds only that wait.
 func Open(ctx context.Context, c Config) (device.Device, error) {
 	t := &transceiver{
-		Config: c, stopped: make(chan struct{}), jobs: make(chan job, depth), spare: make(chan *burst, depth), recalled: make(chan struct{}, 1),
+		Config: c, jobs: make(chan job, depth), spare: make(chan *burst, depth), unreserved: make(chan *burst, depth), recalled: make(chan struct{}, 1),
 		timer: time.NewTimer(checkInterval), gauge: newGauge(c.Bandwidth), packet: lora.Packet{Payload: make([]byte, 0, lora.MaxFrameBytes)},
 	}
 	t.allowance.Config = &t.Config
 	for range depth {
-		t.spare <- new(burst)
+		t.spare <- &burst{reserved: make(chan bool, 1)}
 	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	t.stop, t.radio = stop, c.NewRadio(life)
 	defer context.AfterFunc(ctx, stop)()
-	if err := t.start(); err != nil {
-		stop()
-		return nil, errors.Join(err, t.radio.Close())
+	err := t.start()
+	if err == nil {
+		err = t.measurePace()
 	}
-	go t.serve(life)
+	if err != nil {
+		return nil, errors.Join(err, t.Close())
+	}
+	t.running.Go(func() { t.serve(life) })
+	t.running.Go(func() { t.allowance.keep(life, t.unreserved) })
 	return t, nil
+}
+
+// measurePace keeps a slow radio's frames within their grants, at the cost of bytes.
+func (t *transceiver) measurePace() error {
+	const rounds = 3
+	times, err := lora.TimeTuning(t.radio, t.Address, rounds, t.Now)
+	if err != nil {
+		return err
+	}
+	// A busy host can only make a round slower.
+	if t.ownPace = t.Pace.Allowing(times[0]); t.ownPace != t.Pace {
+		t.Log.Warn(fmt.Sprintf("the radio answers too slowly for a guard of %v, so its grants carry less or nothing: give its node guard: %v", t.Pace.Exchange, t.ownPace.Exchange))
+	}
+	return nil
 }
 
 func (t *transceiver) start() error {
@@ -105,7 +127,6 @@ func (t *transceiver) start() error {
 }
 
 func (t *transceiver) serve(ctx context.Context) {
-	defer close(t.stopped)
 	for told := ""; ; {
 		wait := checkInterval
 		if !t.up.Load() {
@@ -121,7 +142,7 @@ func (t *transceiver) serve(ctx context.Context) {
 		case <-t.timer.C:
 			err = t.check()
 		}
-		t.allowance.publish()
+		t.allowance.age()
 		if err == nil || ctx.Err() != nil {
 			continue
 		}
@@ -153,8 +174,16 @@ func (t *transceiver) play(ctx context.Context, j job) error {
 	if j.burst == nil {
 		return t.listen(ctx, j.Grant)
 	}
-	defer func() { t.spare <- j.burst }()
-	return t.send(ctx, j)
+	select {
+	case reserved := <-j.burst.reserved:
+		defer func() { t.spare <- j.burst }()
+		if reserved {
+			return t.send(ctx, j)
+		}
+	case <-ctx.Done():
+	}
+	t.Listener.Sent(j.Slot, 0)
+	return nil
 }
 
 // sleepUntil returns early if the context ends or something is sent on wake.
@@ -170,15 +199,17 @@ func (t *transceiver) sleepUntil(ctx context.Context, at time.Duration, wake <-c
 }
 
 func (t *transceiver) Room(rate int, length time.Duration) (frames, bytes int) {
-	return t.Pace.Room(t.Modulation(rate), t.allowance.trim(rate, length))
+	return t.ownPace.Room(t.Modulation(rate), t.allowance.trim(rate, length))
 }
 
 func (t *transceiver) Send(g device.Grant, frames [][]byte) {
 	select {
 	case b := <-t.spare:
 		b.fill(g, frames)
+		b.airtime, b.end = airtimeOf(t.Modulation(g.Rate), b.frames), g.End
 		select {
 		case t.jobs <- job{g, b, t.recalls.Load()}:
+			t.unreserved <- b
 			return
 		default:
 			t.spare <- b
@@ -215,6 +246,7 @@ func (t *transceiver) Health() device.Health {
 
 func (t *transceiver) Close() error {
 	t.stop()
-	<-t.stopped
-	return errors.Join(t.radio.Close(), t.allowance.close())
+	t.running.Wait()
+	// Whoever gets the port next must find the ledger free.
+	return errors.Join(t.allowance.close(), t.radio.Close())
 }

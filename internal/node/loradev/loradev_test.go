@@ -2,9 +2,11 @@ package loradev
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -33,9 +35,9 @@ type bench struct {
 
 	mu   sync.Mutex
 	told []string
-	// The radio fails to do broken, takes stall before each frame, and hears waiting.
+	// The radio fails to do broken, takes stall before each frame and tuning to tune, and hears waiting.
 	broken, serial string
-	stall          time.Duration
+	stall, tuning  time.Duration
 	waiting        [][]byte
 	modulation     lora.Modulation
 }
@@ -60,14 +62,17 @@ func (b *bench) set(change func()) {
 	change()
 }
 
-func (r radio) Start() (lora.Identity, error) {
-	return lora.Identity{Serial: r.serial}, r.note("start")
+func (r radio) Start() (identity lora.Identity, err error) {
+	r.set(func() { identity.Serial = r.serial })
+	return identity, r.note("start")
 }
+
 func (r radio) Listen() error { return r.note("listen") }
 func (r radio) Idle() error   { return r.note("idle") }
-func (r radio) Close() error  { return nil }
+func (r radio) Close() error  { return r.note("close") }
 
 func (r radio) Tune(sf, dBm int) error {
+	time.Sleep(r.tuning)
 	r.modulation = lora.NewModulation(sf, 125e3)
 	return r.note("tune sf%d %ddBm", sf, dBm)
 }
@@ -111,11 +116,21 @@ func onBench(t *testing.T, test func(*bench)) {
 			},
 			Slot: slot, Listener: b, NewRadio: func(context.Context) lora.Radio { return radio{b} }, Now: b.now, Boot: "one", Ledgers: folder, Log: zap.New(core),
 		}
-		b.Device = testkit.Must(Open(b.Context(), b.config))
+		b.open()
 		defer func() { testkit.OK(t, b.Close()) }()
-		b.hasBeenTold(0, "start")
 		test(b)
 	})
+}
+
+func (b *bench) open() {
+	b.Device = testkit.Must(Open(b.Context(), b.config))
+	b.set(func() { b.told = nil })
+}
+
+func (b *bench) used() (used time.Duration) {
+	a := &b.Device.(*transceiver).allowance
+	a.withLedger(func() { used = a.ledger.Used() })
+	return used
 }
 
 // grant is for the next slot.
@@ -160,7 +175,7 @@ func TestSilenceStopsEveryFrameThatHasNotStarted(t *testing.T) {
 		b.Send(b.grant(14), twoFrames)
 		b.hasBeenTold(slot / 2)
 		b.Silence()
-		b.hasBeenTold(slot/2, "cut", "sent 0s")
+		b.hasBeenTold(slot/2, "sent 0s")
 		b.Send(b.grant(14), twoFrames)
 		b.hasBeenTold(slot+100*time.Millisecond, "tune sf7 11dBm", "frame at 50ms")
 		b.Silence()
@@ -179,6 +194,10 @@ func TestALateFrameIsCutAndCountedAndOneInDoubtIsBooked(t *testing.T) {
 		b.set(func() { b.stall, b.broken = 0, "frame" })
 		b.Send(b.grant(14), twoFrames)
 		b.hasBeenTold(2*slot, "tune sf7 11dBm", "cut", "sent 399.616ms", "start")
+		b.Send(b.grant(14), twoFrames[:1])
+		if b.hasBeenTold(2*slot, "tune sf7 11dBm", "cut", "sent 399.616ms", "start"); b.used() != 3*399616*time.Microsecond {
+			t.Errorf("the ledger holds %v", b.used())
+		}
 	})
 }
 
@@ -199,8 +218,7 @@ func (b *bench) spendMostAndRestart() {
 		b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "frame at 449.616ms", "sent 799.232ms")
 	}
 	testkit.OK(b, b.Close())
-	b.Device = testkit.Must(Open(b.Context(), b.config))
-	b.hasBeenTold(0, "start")
+	b.open()
 }
 
 func TestARadioOffersWhatItsLedgerHasRoomForAndThenRests(t *testing.T) {
@@ -244,7 +262,9 @@ func TestARadioIsSilentWhileItsLedgerCannotBeSaved(t *testing.T) {
 		}
 		testkit.OK(t, os.Rename(b.config.Ledgers+"-away", b.config.Ledgers))
 		b.Send(b.grant(14), twoFrames[:1])
-		b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "sent 399.616ms")
+		if b.hasBeenTold(2*slot, "tune sf7 11dBm", "frame at 50ms", "sent 399.616ms"); b.Health().Resting {
+			t.Error("it still rests")
+		}
 	})
 }
 
@@ -340,9 +360,121 @@ func TestAStrongFrameIsMeasuredByRSSIOverTheSitesOwnNoise(t *testing.T) {
 func FuzzReadHeader(f *testing.F) {
 	g := device.Grant{Slot: 7, From: 1}
 	f.Add(framesOf(g, "ping")[0])
+	beyond := []byte{0, 0, device.MaxFrames, 1}
+	binary.BigEndian.PutUint16(beyond, tagOf(g, beyond))
+	f.Add(beyond)
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		if place, _, ours := readHeader(g, frame); ours && (place >= device.MaxFrames || len(frame) <= lora.HeaderBytes) {
 			t.Errorf("%x is frame %d", frame, place)
+		}
+	})
+}
+
+func TestClosingEndsABurstThatWaitsAndClosesTheRadio(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.Send(b.grant(14), twoFrames)
+		b.hasBeenTold(slot / 2)
+		testkit.OK(t, b.Close())
+		b.hasBeenTold(2*slot, "sent 0s", "close")
+		if b.open(); b.used() != 0 {
+			t.Errorf("the ledger holds %v", b.used())
+		}
+	})
+}
+
+func TestAirtimeCountsFromItsGrantsEndAndAPowerCutLosesAMinuteAtMost(t *testing.T) {
+	onBench(t, func(b *bench) {
+		g := b.grant(14)
+		g.End += 3 * slot
+		b.Send(g, twoFrames)
+		time.Sleep(30*time.Minute + time.Second)
+		path := testkit.Glob(t, filepath.Join(b.config.Ledgers, "*"))[0]
+		testkit.Contains(t, string(testkit.Must(os.ReadFile(path))), fmt.Sprintf(`"saved_at_ns":%d`, 90*time.Minute))
+		if time.Sleep(g.End + time.Hour - b.now() - 1); b.used() == 0 {
+			t.Error("it has expired early")
+		}
+	})
+}
+
+func TestARadioStartsSilentWithADamagedLedgerAndNotAtAllWithoutOne(t *testing.T) {
+	onBench(t, func(b *bench) {
+		testkit.OK(t, b.Close())
+		testkit.OK(t, os.Truncate(testkit.Glob(t, filepath.Join(b.config.Ledgers, "*"))[0], 0))
+		unwritable := b.config
+		unwritable.Ledgers = os.DevNull
+		_, err := Open(b.Context(), unwritable)
+		testkit.Mentions(t, err, "cannot keep the duty ledger")
+		if b.open(); !b.Health().Resting || b.logs.FilterMessageSnippet("is damaged").Len() != 1 {
+			t.Errorf("%+v, %v", b.Health(), b.logs.All())
+		}
+	})
+}
+
+func TestARadioThatReturnsKeepsItsLedgerEvenIfItsNumberIsUnread(t *testing.T) {
+	onBench(t, func(b *bench) {
+		for _, serial := range []string{"A1", ""} {
+			b.set(func() { b.serial, b.broken = serial, "idle" })
+			time.Sleep(checkInterval + time.Millisecond)
+		}
+		if opened := b.logs.FilterFieldKey("ledger").Len(); opened != 1 || b.Health().Restarts != 2 {
+			t.Errorf("%d ledgers were opened: %+v", opened, b.Health())
+		}
+	})
+}
+
+func TestARadioWithNoNumberIsKnownHoweverItsAddressIsSpelled(t *testing.T) {
+	folder := testkit.Must(filepath.EvalSymlinks(t.TempDir()))
+	defer func(usual string) { lastingPorts = usual }(lastingPorts)
+	lastingPorts = filepath.Join(folder, "by-id")
+	port, alias := testkit.Write(t, folder, "ttyUSB3", ""), filepath.Join(folder, "alias")
+	testkit.OK(t, errors.Join(os.Symlink(port, alias), os.Mkdir(lastingPorts, 0o755)))
+	place := func(address string) string { return placeOf(testkit.Must(lora.ParseAddress(address))) }
+	if got := place("rak3172://" + alias); got != port {
+		t.Error(got)
+	}
+	testkit.OK(t, os.Symlink(port, filepath.Join(lastingPorts, "usb-RAK")))
+	if got := place("rak3172://" + alias); got != "usb-RAK" {
+		t.Error(got)
+	}
+	if a, b := place("sx1262://SPI0.0?busy=20&reset=18"), place("sx1262:///dev/spidev0.0?busy=GPIO20&reset=18"); a != b {
+		t.Error(a, b)
+	}
+}
+
+func TestASlowRadioIsToldItsGuardAndLeavesItselfTheTime(t *testing.T) {
+	onBench(t, func(b *bench) {
+		frames, bytes := b.Room(1, slot)
+		testkit.OK(t, b.Close())
+		b.tuning = 160 * time.Millisecond
+		b.open()
+		if fewer, shorter := b.Room(1, slot); fewer*shorter >= frames*bytes || b.logs.FilterMessageSnippet("guard: 41ms").Len() != 1 {
+			t.Errorf("it offers %d frames of %d bytes, and says %v", fewer, shorter, b.logs.All())
+		}
+		// This frame would end 30 ms before the grant does.
+		b.tuning, b.stall = 0, 1520*time.Millisecond
+		b.Send(b.grant(14), twoFrames[:1])
+		b.hasBeenTold(2*slot, "tune sf7 11dBm", "sent 0s")
+	})
+}
+
+func TestADroppedGrantToListenIsNoLossOnTheAir(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.Device.(*transceiver).deaf.Store(true)
+		for _, whole := range []string{"listened false", "listened true"} {
+			b.Expect(b.grant(14))
+			b.hasBeenTold(2*slot, "tune sf7 5dBm", "listen", "idle", whole)
+		}
+	})
+}
+
+func TestStrangersCannotKeepAReceiverPastItsGrant(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.waiting = slices.Repeat([][]byte{{1}}, 1000)
+		late := b.grant(14)
+		time.Sleep(2*slot + 1)
+		b.Expect(late)
+		if synctest.Wait(); len(b.waiting) < 900 {
+			t.Errorf("it has read %d", 1000-len(b.waiting))
 		}
 	})
 }

@@ -7,24 +7,22 @@ import (
 	"hilctl/internal/lora"
 )
 
-// send plays a burst, and tells the listener and the ledger what reached the air.
-func (t *transceiver) send(ctx context.Context, j job) error {
+// send plays a burst whose airtime is reserved, and tells the listener and the ledger what reached the air.
+func (t *transceiver) send(ctx context.Context, j job) (err error) {
 	const rounding = 1e-9
-	m := t.Modulation(j.Rate)
-	planned := airtimeOf(m, j.burst.frames)
-	// The controller may be on another host, with another file.
-	chipDBm, possible := t.Address.ChipDBm(j.Power)
-	if !possible || j.Power > t.TopPower+rounding || !t.up.Load() || !t.allowance.reserve(planned, j.End) {
-		t.Listener.Sent(j.Slot, 0)
-		return nil
+	m, aired := t.Modulation(j.Rate), 0
+	// A controller on another host knows nothing of this one's antenna or amplifier.
+	if chipDBm, possible := t.Address.ChipDBm(j.Power); possible && j.Power <= t.TopPower+rounding && t.up.Load() {
+		aired, err = t.transmit(ctx, j, m, chipDBm)
 	}
-	aired, err := t.transmit(ctx, j, m, chipDBm)
 	airtime := airtimeOf(m, j.burst.frames[:aired])
-	t.allowance.refund(planned-airtime, j.End)
-	if aired < len(j.burst.frames) || err != nil {
+	if aired > 0 && (aired < len(j.burst.frames) || err != nil) {
 		t.Listener.Cut(j.Slot)
 	}
 	t.Listener.Sent(j.Slot, airtime)
+	if airtime < j.burst.airtime {
+		t.allowance.refund(j.burst.airtime-airtime, j.End)
+	}
 	return err
 }
 
@@ -49,7 +47,7 @@ func (t *transceiver) transmit(ctx context.Context, j job, m lora.Modulation, ch
 			break
 		}
 		// The receiver needs the end of the grant to fetch the frame.
-		sent, err := t.radio.Transmit(frame, j.End-t.Pace.Handover(len(frame)))
+		sent, err := t.radio.Transmit(frame, j.End-t.ownPace.Handover(len(frame)))
 		if sent {
 			aired++
 		}

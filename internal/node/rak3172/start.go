@@ -64,9 +64,7 @@ func (r *radio) reopen() error {
 }
 
 func (r *radio) introduce() (identity lora.Identity, err error) {
-	lowest, _ := r.address.Powers()
-	weakest, _ := r.address.ChipDBm(lowest)
-	if err := r.tuning.set(r.address, r.channel, lora.SturdiestSF, weakest); err != nil {
+	if err := r.tuning.set(r.address, r.channel, lora.SturdiestSF, r.address.LowestChipDBm()); err != nil {
 		return identity, err
 	}
 	for _, step := range []func() error{r.hail, r.waitOutFrame, r.takeOver, r.checkStored} {

@@ -376,3 +376,18 @@ func FuzzMessage(f *testing.F) {
 		newSite(t).station.Obey(&m.orders)
 	})
 }
+
+func TestBothHostsMustHaveTheSameRegion(t *testing.T) {
+	const file = `version: 1
+slot: 500ms
+air: {frequency: 868.1MHz, region: eu868}
+nodes:
+  - {name: a, ip: 192.0.2.1/24, netns: a, device: "rak3172:///dev/ttyUSB0"}
+  - {name: b, ip: 192.0.2.2/24, netns: b, device: "rak3172:///dev/ttyUSB1"}
+links: [{name: up, from: b, to: a}]
+`
+	of := func(text string) uint64 { return fingerprint(testkit.Must(testbed.Parse("t.yaml", []byte(text)))) }
+	if of(file) == of(strings.Replace(file, ", region: eu868", "", 1)) {
+		t.Error("a node with no ledger would serve a controller that counts on one")
+	}
+}

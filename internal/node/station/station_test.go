@@ -256,3 +256,19 @@ func FuzzHeard(f *testing.F) {
 		}
 	})
 }
+
+func TestABurstThatWasCutIsOnTheAirAndNotTheChannelsFault(t *testing.T) {
+	sender, receiver := newBench(0), newBench(1)
+	sender.Offer(packetFor("192.0.2.2"))
+	sender.Obey(grantAt(5))
+	receiver.Obey(grantAt(5))
+	sender.work()
+	sender.Cut(5)
+	sender.Sent(5, ms)
+	if burst := sender.report().Burst(5); !burst.Final || !burst.Failed || burst.Airtime != ms {
+		t.Errorf("%+v", burst)
+	}
+	if len(sender.expected) != 0 || len(receiver.expected) != 1 || receiver.expected[0] != grantAt(5).Grant {
+		t.Errorf("the sender's device expects %v, and the receiver's %v", sender.expected, receiver.expected)
+	}
+}

@@ -41,6 +41,7 @@ func New(t *testbed.Testbed, policy string, s *control.Summary, radios []hw.Stat
 		promise := Promise{
 			Name: p.Promises[i].Name, Limit: fared.Limit, Achieved: fared.Achieved, State: fared.State, Unit: t.Units[i], AtLeast: p.Promises[i].AtLeast,
 			Price: Number(fared.Price), Excused: fared.Excused, Suspended: fared.Suspended, WindowS: p.Promises[i].Window.Seconds(),
+			WindowOnly: p.Promises[i].WindowOnly,
 		}
 		if fared.Windowed {
 			promise.WorstWindow = &fared.WorstWindow

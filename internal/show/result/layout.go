@@ -94,6 +94,9 @@ func shortDuration(d time.Duration) string {
 
 // Outcome prints what was achieved, and in the worst stretch if there is a window.
 func (p Promise) Outcome() string {
+	if p.WorstWindow != nil && p.WindowOnly {
+		return fmt.Sprintf("%s, at worst %.4gs of %.4gs", p.Unit.Format(p.Achieved), *p.WorstWindow*p.WindowS, p.Limit*p.WindowS)
+	}
 	if p.WorstWindow != nil {
 		return fmt.Sprintf("%s, at worst %s", p.Unit.Format(p.Achieved), p.Unit.Format(*p.WorstWindow))
 	}

@@ -19,8 +19,10 @@ type Node struct {
 	Host      string `json:"host"`
 	InService bool   `json:"in_service"`
 	// GuardUS is what doubt about another host's clock takes from its grants.
-	GuardUS float64          `json:"guard_us"`
-	Faults  map[string]int64 `json:"faults"`
+	GuardUS float64 `json:"guard_us"`
+	// RestingSlots are those in which its duty ledger had no room for a grant.
+	RestingSlots int64            `json:"resting_slots,omitempty"`
+	Faults       map[string]int64 `json:"faults"`
 }
 
 // Packets is what became of those offered to a link between nodes. Dropped has a count for each cause.
@@ -46,8 +48,13 @@ func PowerNotes(t *testbed.Testbed) []string {
 func (r *Run) NoteNodes(t *testbed.Testbed) {
 	const oftenShare = 0.01
 	longer := (2 * t.Problem.Slot).Round(time.Millisecond)
+	moreTime := fmt.Sprint("slot: ", longer)
+	if t.LoRa != nil && t.HasDevices() {
+		moreTime = fmt.Sprint("guard: ", 2*t.LoRa.Pace.Exchange)
+	}
+	r.noteRests()
 	for _, fault := range []struct{ key, text string }{
-		{"late_bursts", fmt.Sprintf("Bursts came too late for their grants at %%s, and were withheld. Try slot: %v, or realtime: true, or stop other programs.", longer)},
+		{"late_bursts", fmt.Sprintf("Bursts came too late for their grants at %%s, and were withheld. Try %s, or realtime: true, or stop other programs.", moreTime)},
 		{"underflows", fmt.Sprintf("Bursts ran out of samples at %%s. Try air.bandwidth: %v, or a USB port of its own.", t.Air.Bandwidth/2)},
 		{"overflows", fmt.Sprintf("Received samples were lost at %%s. Try air.bandwidth: %v, or stop other programs.", t.Air.Bandwidth/2)},
 		{"clipped_frames", "Frames were too loud for the receiver of %s. Lower its rx_gain, or add an attenuator."},
@@ -61,6 +68,16 @@ func (r *Run) NoteNodes(t *testbed.Testbed) {
 		}
 		if names != nil {
 			r.Notes = append(r.Notes, fmt.Sprintf(fault.text, some(names)))
+		}
+	}
+}
+
+func (r *Run) noteRests() {
+	const longShare = 0.1
+	for _, n := range r.Nodes {
+		if share := float64(n.RestingSlots) / float64(max(r.Slots, 1)); share > longShare {
+			r.Notes = append(r.Notes, fmt.Sprintf("Node %q had to stay silent in %.0f%% of the slots, as its duty ledger had no room. "+
+				"That counts earlier runs too, and frees airtime an hour after its use. The log on the node's host says more.", n.Name, 100*min(share, 1)))
 		}
 	}
 }

@@ -97,6 +97,8 @@ type Promise struct {
 	// WorstWindow is absent until a floor has had a whole window.
 	WindowS     float64  `json:"window_s,omitempty"`
 	WorstWindow *float64 `json:"worst_window,omitempty"`
+	// WindowOnly says that the limit asks nothing of a shorter stretch, so a short run's mean may pass it.
+	WindowOnly bool `json:"window_only,omitempty"`
 }
 
 // Timing splits the slots' time.

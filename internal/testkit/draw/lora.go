@@ -10,7 +10,7 @@ import (
 func LoRa(seed uint64) string {
 	d := newDrawing(seed, true)
 	band := pick(d, subBand{"868.9MHz", 0.001}, subBand{"868.1MHz", 0.01}, subBand{"868.1MHz", 0.01}, subBand{"869.525MHz", 0.1})
-	// A grant needs room for its whole slot.
+	// Nobody would make a slot longer than the allowance.
 	longest := min(5, band.duty*time.Hour.Seconds())
 	d.slot = time.Duration(d.spanning(0.3, longest) * float64(time.Second)).Truncate(10 * time.Millisecond)
 	lines := []string{"version: 1", fmt.Sprint("slot: ", d.slot), "air: {region: eu868, frequency: " + band.frequency + "}", "nodes:"}

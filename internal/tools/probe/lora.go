@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"time"
 
 	"hilctl/hw"
@@ -14,12 +13,8 @@ import (
 	"hilctl/phy"
 )
 
-const (
-	// loraRounds is how often a radio is tuned, to time that.
-	loraRounds = 20
-	// A guard has guardMargin times what the slowest round but one took.
-	guardMargin = 1.25
-)
+// loraRounds is how often a radio is tuned, to time that.
+const loraRounds = 20
 
 // A probed radio listens in whichever band it is built for. It never transmits, so any frequency is lawful.
 const highBand, lowBand = 868_100 * phy.KHz, 433_175 * phy.KHz
@@ -60,30 +55,21 @@ func timeLoRa(text string, a lora.Address, bandwidth phy.Hertz, radio lora.Radio
 		return nil, err
 	}
 	lowest, highest := a.Powers()
-	chipDBm, _ := a.ChipDBm(lowest)
-	times := make([]time.Duration, loraRounds)
-	for i := range times {
-		started := now()
-		if err = radio.Tune(lora.FastestSF+i%2, chipDBm); err == nil {
-			err = radio.Listen()
-		}
-		if err == nil {
-			err = radio.Idle()
-		}
-		if err != nil {
-			return nil, err
-		}
-		times[i] = now() - started
+	times, err := lora.TimeTuning(radio, a, loraRounds, now)
+	if err != nil {
+		return nil, err
 	}
-	slices.Sort(times)
 	r := &LoRa{
 		Address: text, Model: identity.Model, Firmware: identity.Firmware, Serial: identity.Serial, MinPowerDBm: float64(lowest), MaxPowerDBm: float64(highest),
 		BandwidthHz: float64(bandwidth), TuningUS: float64(times[loraRounds/2].Microseconds()), Troubles: []string{},
 	}
-	pace := a.Pace()
-	if needed := guardMargin * float64(times[loraRounds-2]); needed > float64(pace.Lead()) {
-		pace.Exchange = time.Duration(needed/float64(pace.Lead())*float64(pace.Exchange)).Truncate(time.Millisecond) + time.Millisecond
+	// The slowest round may be the host's doing.
+	pace := a.Pace().Allowing(times[loraRounds-2])
+	if pace != a.Pace() {
 		r.Troubles = append(r.Troubles, fmt.Sprintf("It answers more slowly than its kind should: give its node guard: %v.", pace.Exchange))
+	}
+	if a.Kind == lora.RAK3172 && identity.Serial == "" {
+		r.Troubles = append(r.Troubles, "It has no serial number, so its duty ledger goes by its port: keep it on that one.")
 	}
 	if a.Kind == lora.RAK3172 {
 		r.Troubles = append(r.Troubles, portTroubles(os.DirFS("/"), hw.Address{Scheme: "serial", Target: a.Port, Speed: int(a.Speed)})...)
