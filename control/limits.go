@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"time"
 
 	"hilctl/phy"
 )
@@ -119,8 +120,8 @@ func (p *Problem) CheckWindow(promise Promise) error {
 		_, share := p.leastShares(&promise, term.Link)
 		least := cost(promise.Sign(), term.Per.forShare(share), p.lowestRate(term.Link), float64(lowest.Milliwatts()))
 		if allowance := p.allowance(&promise, promise.Limit); least > allowance {
-			return fmt.Errorf("one grant to link %q is more than the window allows, so it could never send: raise the limit, or make the window %.3g times as long",
-				p.Links[term.Link].Name, least/allowance)
+			return fmt.Errorf("one grant to link %q is more than the window allows, so it could never send: raise the limit, or make the window %v or more",
+				p.Links[term.Link].Name, (time.Duration(float64(promise.Window)*least/allowance) + p.Slot - 1).Truncate(p.Slot))
 		}
 	}
 	return nil

@@ -226,7 +226,7 @@ func TestUnusableLimitsAreRefused(t *testing.T) {
 	for words, spoil := range map[string]func(*control.Problem){
 		"every rate":     func(p *control.Problem) { p.Links[0].BarredRates = 0b1111 },
 		"every power":    func(p *control.Problem) { p.Links[0].BarredPowers = 0b11111 },
-		"2 times as":     func(p *control.Problem) { p.Promises = []control.Promise{windowed(control.MaxDuty("d", 0.01, 0), 50)} },
+		"1s or more":     func(p *control.Problem) { p.Promises = []control.Promise{windowed(control.MaxDuty("d", 0.01, 0), 50)} },
 		"than a slot":    func(p *control.Problem) { p.Promises = []control.Promise{windowed(control.MaxDuty("d", 1, 0), 0.5)} },
 		"silence cannot": func(p *control.Problem) { p.Promises = []control.Promise{windowed(ratio, 50)} },
 	} {

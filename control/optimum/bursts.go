@@ -9,11 +9,14 @@ import (
 	"hilctl/phy"
 )
 
-// The search charges every grant alike, and a rate's Airtime makes some cost less than others. So a result
-// comes from two problems: what can be done from one that charges the most, and what cannot from one that charges the least.
+// The search charges every grant alike, and a rate's Airtime makes some cost less than others. Unless slots
+// are to spare, a result comes from two problems: what can be done from one that charges the most, and what cannot from one that charges the least.
 
 // bracket answers for a problem with a search that knows only whole slots.
 func bracket(p *control.Problem, samples *Samples, search func(*control.Problem) (*Result, error)) (*Result, error) {
+	if samples.Ladders == nil && countsOnlyAirtime(p) {
+		p = byAirtime(p)
+	}
 	slots, _ := samples.size()
 	_, most := airtimes(p)
 	strict, loose := charging(p, most), generous(p, slots)
@@ -43,6 +46,39 @@ func bracket(p *control.Problem, samples *Samples, search func(*control.Problem)
 		found.Bound, found.Proven = plainBound(p), false
 	}
 	return found, nil
+}
+
+// countsOnlyAirtime reports whether caps on duty leave so many slots idle, and floors ask so little of them, that only time on the air matters.
+func countsOnlyAirtime(p *control.Problem) bool {
+	least, _ := airtimes(p)
+	capped, airtime := make([]bool, len(p.Links)), 0.0
+	for _, promise := range p.Promises {
+		all := func(is func(control.Price) bool) bool {
+			return !slices.ContainsFunc(promise.Terms, func(t control.Term) bool { return !is(t.Per) })
+		}
+		if !promise.IsCap() && !all(func(per control.Price) bool { return per.Duty == 0 && per.Power == 0 }) {
+			return false
+		}
+		adds := slices.ContainsFunc(promise.Terms, func(t control.Term) bool { return !capped[t.Link] })
+		if adds && promise.IsCap() && all(func(per control.Price) bool { return per == control.Price{Duty: 1} }) {
+			airtime += promise.Limit
+			for _, term := range promise.Terms {
+				capped[term.Link] = true
+			}
+		}
+	}
+	return least < 1 && airtime <= least && !slices.Contains(capped, false) && !p.Medium.Concurrent
+}
+
+// byAirtime returns the problem in which each rate's bursts are joined to fill whole slots.
+func byAirtime(p *control.Problem) *control.Problem {
+	joined := *p
+	joined.Rates = slices.Clone(p.Rates)
+	for i := range joined.Rates {
+		rate := &joined.Rates[i]
+		rate.Rate, rate.Airtime = rate.Rate/phy.BitRate(cmp.Or(rate.Airtime, 1)), 0
+	}
+	return &joined
 }
 
 // airtimes returns the least and the most of a slot that the rates take.

@@ -23,8 +23,28 @@ func shortBursts(slots int) (*control.Problem, *optimum.Samples) {
 	return p, samples
 }
 
-func TestShortBurstsLieBetweenTheScoreAndTheBound(t *testing.T) {
+func TestWithSlotsToSpareEachRateIsChargedItsOwnAirtime(t *testing.T) {
 	p, samples := shortBursts(900)
+	r := testkit.Must(optimum.Solve(t.Context(), p, samples, optimum.Options{}))
+	testkit.Near(t, "the score", r.Score, 20, 0.1)
+	testkit.Near(t, "the bound", r.Bound, 20, 0.1)
+	testkit.Near(t, "the duty", r.Usage[0].Duty, 0.01, 1e-4)
+	// Bursts fill at most half of the slots, so a cap above that does not bind.
+	p.Promises[0].Limit = 0.6
+	if r = testkit.Must(optimum.Solve(t.Context(), p, samples, optimum.Options{})); r.Score > 1000.1 {
+		t.Errorf("a rate of 1000 bit/s scores %v", r.Score)
+	}
+}
+
+// countingSlots adds a floor that only whole slots keep, and that never binds.
+func countingSlots(slots int) (*control.Problem, *optimum.Samples) {
+	p, samples := shortBursts(slots)
+	p.Promises = append(p.Promises, control.MinDuty("slots", 0.001, 0))
+	return p, samples
+}
+
+func TestShortBurstsLieBetweenTheScoreAndTheBound(t *testing.T) {
+	p, samples := countingSlots(900)
 	r := testkit.Must(optimum.Solve(t.Context(), p, samples, optimum.Options{}))
 	testkit.Near(t, "the score", r.Score, 12.5, 0.1)
 	testkit.Near(t, "the bound", r.Bound, 20, 0.1)
@@ -38,7 +58,7 @@ func TestShortBurstsLieBetweenTheScoreAndTheBound(t *testing.T) {
 
 func TestShortBurstsLeadToNoFalseVerdictOnAFloor(t *testing.T) {
 	for floor, want := range map[phy.BitRate]struct{ feasible, proven bool }{12: {true, true}, 19: {false, false}, 21: {false, true}} {
-		p, samples := shortBursts(100)
+		p, samples := countingSlots(100)
 		p.Promises = append(p.Promises, control.MinRate("floor", floor, 0))
 		if r := testkit.Must(optimum.Check(t.Context(), p, samples, optimum.Options{})); r.Feasible != want.feasible || r.Proven != want.proven {
 			t.Errorf("a floor of %v: %+v", floor, r)

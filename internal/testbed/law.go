@@ -67,6 +67,7 @@ func (t *Testbed) applyLaw(file field) {
 			t.capDuty(file, &t.Nodes[node], links)
 		}
 	}
+	t.checkDutyFloors()
 	if t.Air.Region == "" {
 		t.Warnings = append(t.Warnings, "The LoRa radios keep no legal limit on duty or power: add air.region, or see to those yourself.")
 	} else if slices.Contains(t.Ends, nil) {
@@ -128,6 +129,23 @@ func (t *Testbed) capDuty(file field, n *Node, links []int) {
 	promise.Window, promise.WindowOnly = lora.DutyWindow, true
 	t.lawful = append(t.lawful, len(t.Problem.Promises))
 	t.addPromise(file.key("air").key("region"), ShareOfSlots, promise)
+}
+
+// checkDutyFloors refuses one above what the law allows its senders together. The guards in its grants would make it seem kept.
+func (t *Testbed) checkDutyFloors() {
+	for i, promise := range t.Problem.Promises {
+		senders := map[int]bool{}
+		for _, term := range promise.Terms {
+			if t.Ends[term.Link] == nil || term.Per != (control.Price{Duty: 1}) {
+				clear(senders)
+				break
+			}
+			senders[t.Ends[term.Link].From] = true
+		}
+		if most := t.Air.Law.Duty * float64(len(senders)); promise.AtLeast && most > 0 && promise.Limit > most {
+			t.promiseFields[i].fail("%s allows its senders %s in %s: give less", t.Air.Region, ShareOfSlots.Format(most), t.Air.Law.Band())
+		}
+	}
 }
 
 // HasLedger reports whether a promise is a region's cap on a radio, whose own ledger outlasts any restart.

@@ -246,6 +246,20 @@ func (t *Testbed) fitLoRaRates(file field, isMenu bool) {
 		t.Warnings = append(t.Warnings, fmt.Sprintf("A slot of %v leaves out the sturdiest rates, which reach furthest: %s.", p.Slot, list))
 	}
 	p.Rates = fitted
+	t.warnOfLongSlot()
+}
+
+// warnOfLongSlot finds one in which the fastest rate runs out of frames, and so seems no faster than the next.
+func (t *Testbed) warnOfLongSlot() {
+	if len(t.LoRa.SFs) < 2 {
+		return
+	}
+	sf := slices.Min(t.LoRa.SFs)
+	longest := t.LoRa.Pace.Length(lora.NewModulation(sf, t.LoRa.Bandwidth), lora.MaxFrames, lora.MaxFrameBytes-lora.HeaderBytes)
+	if t.Problem.Slot > longest {
+		t.Warnings = append(t.Warnings, fmt.Sprintf("A burst has at most %d frames, so %s cannot fill a slot of %v, and slower rates will take its place: give %v or less.",
+			lora.MaxFrames, lora.RateName(sf), t.Problem.Slot, longest.Truncate(time.Second)))
+	}
 }
 
 // warnOfNominalRates tells a file that names nominalTable what is true. Its rates stay, so that its results and records do.

@@ -78,6 +78,13 @@ func TestASlotThatIsTooShortNamesOneThatWouldDo(t *testing.T) {
 	}
 }
 
+func TestASlotThatTheFastestRateCannotFillIsWarnedOf(t *testing.T) {
+	testkit.Contains(t, strings.Join(testkit.Must(changed(t, twoLoRas, "2s", "60s")).Warnings, ""), "sf7 cannot fill", "give 30s or less")
+	if bed := testkit.Must(changed(t, twoLoRas, "2s", "30s")); len(bed.Warnings) > 0 {
+		t.Error(bed.Warnings)
+	}
+}
+
 func TestTheNominalTableKeepsItsRatesAndIsToldTheTrueOnes(t *testing.T) {
 	const file = "version: 1\nslot: 10ms\npowers: 14dBm\nrates: {table: lora, bandwidth: 125kHz}\nlinks: [{name: a, sim: {snr: 0dB}}]\n"
 	bed := testkit.Must(changed(t, file))
@@ -167,6 +174,9 @@ func TestMistakesInLoRaNodesNameTheirCure(t *testing.T) {
 		{[]string{rak, `, device: "sx1262://SPI0.1?busy=5&reset=18"`}, "the pin GPIO18 too"},
 		{[]string{"&reset=GPIO18", ""}, "nodes[1].device: an SX1262 needs"},
 		{[]string{sx, ""}, "share no air"},
+		{[]string{"name: up,", "name: up, min_duty: 1.2%,"}, "links[1].min_duty: eu868 allows its senders 1% in"},
+		{[]string{"links:", "promises: [{name: both, min_duty: 2.1%}]\nlinks:"}, "allows its senders 2% in"},
+		{[]string{"name: up,", "name: up, max_duty: {limit: 1%, window: 1m},"}, "make the window 3m20s or more"},
 		{[]string{"links:", "medium: {channels: 2}\nlinks:"}, "all on air.frequency"},
 	} {
 		_, err := changed(t, twoLoRas, c.changes...)

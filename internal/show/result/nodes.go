@@ -76,8 +76,8 @@ func (r *Run) noteRests() {
 	const longShare = 0.1
 	for _, n := range r.Nodes {
 		if share := float64(n.RestingSlots) / float64(max(r.Slots, 1)); share > longShare {
-			r.Notes = append(r.Notes, fmt.Sprintf("Node %q had to stay silent in %.0f%% of the slots, as its duty ledger had no room. "+
-				"That counts earlier runs too, and frees airtime an hour after its use. The log on the node's host says more.", n.Name, 100*min(share, 1)))
+			r.Notes = append(r.Notes, fmt.Sprintf("Node %q had to stay silent in %.0f%% of the slots, as its duty ledger had no room, or could not be saved. "+
+				"It counts earlier runs too, and frees airtime an hour after its use. The log on the node's host says more.", n.Name, 100*min(share, 1)))
 		}
 	}
 }

@@ -26,7 +26,7 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 	if len(best.runs) == len(optima) {
 		r.Optimum = new(best.row(len(p.Promises), best.runs))
 		if c.testbed.LoRa != nil {
-			r.Notes = append(r.Notes, "The optimum's score is a bound, which takes every burst to be as short as any rate's can be. Its total rate is that of the best found.")
+			r.Notes = append(r.Notes, "The optimum's score is a bound, which lets a run spend a whole allowance in its last part of an hour, and may take bursts for shorter than they are. Its total rate is that of the best found.")
 		} else if slices.ContainsFunc(optima, func(found *optimum.Result) bool { return !found.Proven }) {
 			r.Notes = append(r.Notes, "The optimum is only the best that was found: hilctl optimum gives its bound.")
 		}
