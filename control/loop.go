@@ -180,7 +180,7 @@ func NewReports(p *Problem) []Report {
 // loop runs once.
 func (l *Loop) Run(ctx context.Context) (Summary, error) {
 	l.stopping.Store(ctx.Err() != nil)
-	defer context.AfterFunc(ctx, func() { l.stopping.Store(true) })()
+	defer context.AfterFunc(ctx, l.Stop)()
 	defer close(l.ended)
 	defer l.planning.start(ctx, l.realTime)()
 	// A policy that panics must not leave a transmitter on.
@@ -193,6 +193,9 @@ func (l *Loop) Run(ctx context.Context) (Summary, error) {
 	l.finish(err == nil)
 	return l.Summary(), err
 }
+
+// Stop ends a Run after the slot that it is in. Any goroutine may call it.
+func (l *Loop) Stop() { l.stopping.Store(true) }
 
 // Progress returns the number of slots done. Any goroutine may call it.
 func (l *Loop) Progress() int64 { return l.progress.Load() }

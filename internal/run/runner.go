@@ -17,6 +17,7 @@ import (
 	"hilctl/internal/cells"
 	"hilctl/internal/node"
 	"hilctl/internal/outfile"
+	"hilctl/internal/outside"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run/repeats"
@@ -39,6 +40,8 @@ type Options struct {
 	Custom   control.Policy
 	// Policies are those that may be named.
 	Policies policies.Set
+	// Simulator, if set, takes the place of the links' sim keys in virtual time.
+	Simulator *outside.Command
 	// Faults come on top of the testbed's, and OnAir sees what radios with faults send. Both are for virtual time.
 	Faults []sim.Fault
 	OnAir  func(sim.Transmission)
@@ -93,6 +96,9 @@ type Runner struct {
 	slot      int64
 	paused    bool
 	shares    []float64
+
+	// cutShort is the failure for which the loop's goroutine has called Loop.Stop.
+	cutShort error
 
 	// steering lets one change through at a time.
 	steering sync.Mutex
@@ -197,7 +203,7 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 	}
 	var last snapshot
 	last.take(r)
-	failure := errors.Join(err, checkAnyAnswered(last.radios), last.nodes.checkAnyLinkServed(last.testbed))
+	failure := errors.Join(err, r.cutShort, checkAnyAnswered(last.radios), last.nodes.checkAnyLinkServed(last.testbed))
 	if failure != nil && r.recorder != nil {
 		r.recorder.Event(record.Event{Slot: r.slot, Subject: record.FailedRun, Text: failure.Error()})
 	}
