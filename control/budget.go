@@ -52,3 +52,11 @@ func (b *Budget) extend(steps int) bool {
 
 // Used returns the steps spent so far.
 func (b *Budget) Used() int64 { return b.used }
+
+// Left returns the time that remains of a TimeBudget. For any other budget, or one that has refused, timed is false.
+func (b *Budget) Left() (left time.Duration, timed bool) {
+	if b.clock == nil {
+		return 0, false
+	}
+	return max(b.until-b.clock.Now(), 0), true
+}

@@ -143,7 +143,7 @@ func NewLoop(c Config) (*Loop, error) {
 func NewSlot(p *Problem) *Slot {
 	slot := &Slot{
 		Links: make([]LinkState, len(p.Links)), Budget: Unlimited(),
-		BarredPowers: p.BarredPowers(), Queues: make([]Queue, 0, len(p.Links)), Promises: newPromiseStates(p),
+		BarredPowers: p.BarredPowers(), Queues: make([]Queue, 0, len(p.Links)), Promises: newPromiseStates(p), Reports: NewReports(p),
 	}
 	ladders := sharedLadders(p, func(table phy.Table, barred uint64, _ float64) *phy.Ladder {
 		return phy.NewLadderWithout(table, barred)

@@ -33,6 +33,8 @@ type Slot struct {
 	Queues []Queue
 	// Promises is in the problem's order.
 	Promises []PromiseState
+	// Reports holds what each link's radio said in this slot, before link adaptation. A policy must not change it.
+	Reports []Report
 }
 
 // Barred returns the powers that a link may not use in the slot.

@@ -78,7 +78,7 @@ func (l *Loop) decide(budget Budget) error {
 		l.policy.Learn(l.ledger.takeBookings())
 	}
 	l.bar()
-	l.slot.Index, l.slot.Budget = t.Slot, budget
+	l.slot.Index, l.slot.Budget, l.slot.Reports = t.Slot, budget, t.Reports
 	l.decision = Decision{Grants: l.decision.Grants[:0]}
 	l.policy.Decide(&l.slot, &l.decision)
 	if err := l.rules.Check(l.decision.Grants); err != nil {

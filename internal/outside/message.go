@@ -66,8 +66,11 @@ func (m Message) Numbers(numbers []float64) ([]float64, error) {
 	return numbers, nil
 }
 
+// PayloadBytes returns the size of so many numbers.
+func PayloadBytes(numbers int) int { return numberBytes * numbers }
+
 // FrameBytes returns the size of a frame of so many numbers.
-func FrameBytes(numbers int) int { return headerBytes + numberBytes*numbers }
+func FrameBytes(numbers int) int { return headerBytes + PayloadBytes(numbers) }
 
 func appendHeader(b []byte, kind Kind, payload int) []byte {
 	return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(b, uint32(payload)), uint32(kind))
