@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hilctl/internal/outside"
 	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
@@ -18,12 +19,17 @@ func newSimCommand(set policies.Set) *cobra.Command {
 		Use:   "sim FILE",
 		Short: "Run a testbed in virtual time, on simulated radios",
 		Long: `Run the slot loop as fast as it goes, with every link simulated from its sim key.
-The same file and seed always give the same grants.`,
-		Example: "  hilctl sim testbed.yaml --slots 100000 --json",
+The same file and seed always give the same grants.
+
+With --simulator, another program has the channels and the traffic, and decides
+what is delivered. hilctl keeps in step with its virtual time.`,
+		Example: `  hilctl sim testbed.yaml --slots 100000 --json
+  hilctl sim testbed.yaml --simulator "python3 mine.py"`,
 	})
 	flags := addLoopFlags(cmd, set, defaultSlots)
 	flags.Virtual, flags.reloads = true, true
 	faults := addFaultsFlag(cmd, "the run")
+	addFlag(cmd, &flags.Simulator, "simulator", "leave the links to the simulator that `COMMAND` starts, or with - to the one that started hilctl", outside.NewCommand)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := testbed.Load(args[0])
 		if err != nil {

@@ -22,6 +22,9 @@ const greetingPatience = 3 * time.Second
 // attach gives the loop its radios and its clock.
 func (r *Runner) attach(ctx context.Context) error {
 	t, o := r.testbed, r.options
+	if o.Simulator != nil {
+		return r.attachSimulator(ctx)
+	}
 	links, err := t.Simulation(o.Virtual)
 	if err != nil {
 		return err

@@ -51,6 +51,9 @@ func (s *snapshot) take(r *Runner) {
 	if r.load != nil {
 		s.lateSlots, s.overloaded = r.load.late, r.load.overloadedTill > 0
 	}
+	if r.simulated == nil {
+		return
+	}
 	for link := range s.summary.Links {
 		if q, ok := r.simulated.Queue(link, s.summary.Slots); ok {
 			s.queues = append(s.queues, linkQueue{link, q})
@@ -61,7 +64,7 @@ func (s *snapshot) take(r *Runner) {
 func (r *Runner) present(s *snapshot) *result.Run {
 	res := result.New(s.testbed, r.options.Policy, &s.summary, s.radios)
 	emulated := slices.ContainsFunc(s.radios, func(radio hw.Status) bool { return strings.HasPrefix(radio.Name, sim.NamePrefix) })
-	res.Paused, res.IdealReports = s.paused, s.testbed.HasIdealReports(r.options.Virtual || emulated)
+	res.Paused, res.IdealReports = s.paused, r.options.Simulator == nil && s.testbed.HasIdealReports(r.options.Virtual || emulated)
 	if res.IdealReports {
 		res.Notes = append(res.Notes, result.IdealNote)
 	}
