@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hilctl/internal/outside"
 	"hilctl/internal/policies"
 	"hilctl/internal/testbed"
 	"hilctl/internal/tools/compare"
@@ -26,11 +27,24 @@ func newCompareCommand(set policies.Set) *cobra.Command {
 	addSampleFlags(cmd, &o.Slots, &o.Seed, "run `N` slots for each policy and seed")
 	addFlag(cmd, &seeds, "seeds", "draw `N` channels, from --seed on", wholeNumber(1, 1000))
 	cmd.Flags().StringSliceVar(&o.Policies, "policies", slices.Concat(compare.DefaultPolicies, set.Own()), "compare the policies `A,B`. With LoRa's rates, lorawan-adr and fixed-rate join the default")
+	cmd.Flags().Var(parsed{set: func(text string) error {
+		command, err := outside.NewCommand(text)
+		o.Agents = append(o.Agents, command)
+		return err
+	}}, "agent", "add a row for the program that `COMMAND` starts, such as \"python3 mine.py\" (repeatable)")
+	o.AgentSettings = addPairsFlag(cmd, "set", "give the agents a setting, as `KEY=VALUE`", "window=100")
+	addTimeAgentFlag(cmd, &o.TimeAgents)
 	cmd.Flags().StringVar(&csv, "csv", "", "write the table to `FILE`")
 	cmd.Flags().StringVar(&plot, "plot", "", "draw the table in `FILE`: .svg, .png or .pdf")
 	addJSONFlag(cmd)
 	claims := addForceFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		parent, err := parentAmong(o.Agents...)
+		if err != nil {
+			return err
+		} else if len(o.AgentSettings) > 0 && o.Agents == nil {
+			return errors.New("compare takes --set only for an --agent: put a policy's settings in the testbed")
+		}
 		t, err := testbed.Load(args[0])
 		if err != nil {
 			return err
@@ -51,12 +65,13 @@ func newCompareCommand(set policies.Set) *cobra.Command {
 		o.Seeds, o.Done = int(seeds), func() { done.Add(1) }
 		c := newConsole(cmd)
 		c.warnOf(t)
+		o.Warn = func(err error) { c.log.Warn(err.Error()) }
 		stop := c.showProgress("runs", compare.Jobs(o), done.Load, 10*time.Second)
 		res, err := compare.Run(cmd.Context(), t, o)
 		if stop(); err != nil {
 			return failed(err)
 		}
-		if err = printResult(cmd, res); csv != "" {
+		if err = deliverResult(cmd, parent, res); csv != "" {
 			err = errors.Join(err, writeFile(csv, res.CSV()))
 		}
 		if plot != "" {

@@ -42,6 +42,7 @@ func addLoopFlags(cmd *cobra.Command, set policies.Set, slots int64) *loopFlags 
 	addSlotsFlag(cmd, &f.Slots, slots, "stop after `N` slots")
 	addSeedFlag(cmd, &f.Seed)
 	f.Settings = addPolicyFlags(cmd, set, &f.Policy, "use policy `NAME` in place of the testbed's")
+	addAgentFlag(cmd, &f.Agent)
 	flags := cmd.Flags()
 	flags.StringVar(&f.GrantLog, "log", "", "write a CSV row for each grant to `FILE`")
 	flags.StringVar(&f.Record.Path, "record", "", "record the run in `FILE`, or if that is a folder, in a new file there")
@@ -78,7 +79,8 @@ func (f *loopFlags) runFile(cmd *cobra.Command, args []string) error {
 
 // run runs the loop and prints the summary, also after a signal or a failure.
 func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) error {
-	if err := f.checkRecord(); err != nil {
+	parent, err := parentAmong(f.Agent, f.Simulator)
+	if err := errors.Join(err, f.checkRecord()); err != nil {
 		return err
 	}
 	// The heap is nearly all buffers that last the whole run. By default garbage could grow as large again.
@@ -118,7 +120,7 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	if f.beside != nil {
 		res.Notes = append(res.Notes, <-note)
 	}
-	if err := errors.Join(failed(err), printResult(cmd, res)); err != nil {
+	if err := errors.Join(failed(err), deliverResult(cmd, parent, res)); err != nil {
 		return err
 	}
 	if unmet := res.Unmet(); f.strict && len(unmet) > 0 {

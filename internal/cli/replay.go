@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hilctl/control/policy"
+	"hilctl/internal/outside"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/tools/replay"
@@ -35,19 +36,28 @@ func newReplayCommand(set policies.Set) *cobra.Command {
 		Use:   "replay RECORD",
 		Short: "Decide a record's slots again, with its own policy or another",
 		Long: `Decide every slot again from its recorded reports, and exit with status 1 if any
-comes out otherwise. With --policy or --set, show what that policy would have
+comes out otherwise. With --policy, --set or --agent, show what that would have
 done on the recorded channel.`,
 		Example: "  hilctl replay monday.rec --policy proportional-fair",
 	})
 	var name string
 	settings := addPolicyFlags(cmd, set, &name, "try policy `NAME`")
+	var command *outside.Command
+	addAgentFlag(cmd, &command)
 	addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var res *replay.Result
 		own := false
 		err := withRecord(cmd, args[0], func(from *record.Reader) (err error) {
-			own = slices.Contains(set.Own(), from.Header.Policy)
-			if name == "" && set.Find(from.Header.Policy) == "" {
+			options := policy.Options{Slots: from.Header.Slots, Seed: from.Header.Seed, Settings: settings}
+			if command != nil {
+				res, err = replay.WhatIfAgent(cmd.Context(), from, command, options, func(err error) { newConsole(cmd).log.Warn(err.Error()) })
+				return err
+			} else if from.Header.Agent && name == "" && len(settings) > 0 {
+				return fmt.Errorf("%s holds an agent's answers, and not its command: to try other settings, add --agent COMMAND", args[0])
+			}
+			own = !from.Header.Agent && slices.Contains(set.Own(), from.Header.Policy)
+			if name == "" && !from.Header.Agent && set.Find(from.Header.Policy) == "" {
 				return fmt.Errorf("%s was recorded with the policy %q, which this program lacks: replay it with the program that has it, or try another with --policy", args[0], from.Header.Policy)
 			}
 			if name == "" && len(settings) == 0 {
@@ -56,7 +66,7 @@ done on the recorded channel.`,
 			} else if name == "" {
 				name = from.Header.Policy
 			}
-			res, err = replay.WhatIf(cmd.Context(), from, set, name, policy.Options{Slots: from.Header.Slots, Seed: from.Header.Seed, Settings: settings})
+			res, err = replay.WhatIf(cmd.Context(), from, set, name, options)
 			return err
 		})
 		if err != nil {
@@ -69,7 +79,8 @@ done on the recorded channel.`,
 		if res.WhatIf == nil && res.Mismatches > 0 {
 			err = failed(fmt.Errorf("%d slots were decided otherwise: this is hilctl %s, so replay with the build that recorded them%s", res.Mismatches, version(), hint))
 		}
-		return errors.Join(printResult(cmd, res), err)
+		parent, _ := parentAmong(command) // one cannot be two
+		return errors.Join(deliverResult(cmd, parent, res), err)
 	}
 	return cmd
 }

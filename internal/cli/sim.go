@@ -22,6 +22,7 @@ The same file and seed always give the same grants.`,
 		Example: "  hilctl sim testbed.yaml --slots 100000 --json",
 	})
 	flags := addLoopFlags(cmd, set, defaultSlots)
+	addTimeAgentFlag(cmd, &flags.TimeAgent)
 	flags.Virtual, flags.reloads = true, true
 	faults := addFaultsFlag(cmd, "the run")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

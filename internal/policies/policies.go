@@ -40,6 +40,15 @@ func (s *Set) Add(name string, build Builder) error {
 	return nil
 }
 
+// With returns a set that has one more policy, and its name there, which is numbered if the one given is taken.
+func (s Set) With(name string, build Builder) (Set, string) {
+	free := name
+	for n := 2; s.Find(free) != ""; n++ {
+		free = fmt.Sprint(name, "-", n)
+	}
+	return Set{append(slices.Clip(s.names), free), append(slices.Clip(s.builders), build)}, free
+}
+
 // Own lists the policies that were added.
 func (s Set) Own() []string { return slices.Clone(s.names) }
 

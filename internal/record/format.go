@@ -39,6 +39,8 @@ const (
 	KindEnd
 	// KindLease holds how far a cap with a window may spend.
 	KindLease
+	// KindAnswer holds what an agent said of the turn that follows.
+	KindAnswer
 )
 
 // Header starts every part of a record.
@@ -54,6 +56,8 @@ type Header struct {
 	Part     int               `json:"part"`
 	// Skipped is how many numbers before Part went unused, because another file had that name.
 	Skipped int `json:"skipped,omitempty"`
+	// Agent says that Policy was a program outside hilctl. Its command is never recorded, so that no record can run one.
+	Agent bool `json:"agent,omitempty"`
 }
 
 // FailedRun is the subject of the event that gives the error which ended a run.

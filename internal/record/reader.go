@@ -22,6 +22,7 @@ type Entry struct {
 	Checkpoint map[string][]float64
 	// Prices holds each promise's, or -1 for one that is suspended.
 	Prices  []float64
+	Answer  []float64
 	Event   Event
 	Paused  bool
 	Promise int
@@ -105,7 +106,7 @@ func (r *Reader) Next() (*Entry, error) {
 				return nil, err
 			}
 		}
-		if r.entry = (Entry{Prices: r.entry.Prices[:0]}); r.broken {
+		if r.entry = (Entry{Prices: r.entry.Prices[:0], Answer: r.entry.Answer[:0]}); r.broken {
 			r.entry.Kind, r.broken, r.blind = KindGap, false, true
 			// A gap that the recorder marked follows the damage that caused it, and is counted then.
 			if len(r.rest) == 0 || Kind(r.rest[0]) != kindHeader {
@@ -171,6 +172,10 @@ func (r *Reader) decode(c *cursor) (news bool, err error) {
 			e.Prices = append(e.Prices, c.number())
 		}
 		return len(e.Prices) == promises, nil
+	case KindAnswer:
+		for len(c.data) > 0 {
+			e.Answer = append(e.Answer, c.number())
+		}
 	case KindEvent:
 		e.Event = Event{c.int(), c.text(), c.text()}
 	case KindPause:

@@ -199,6 +199,17 @@ func (r *Recorder) Event(e Event) {
 	}
 }
 
+// Answer records an agent's, just before its turn.
+func (r *Recorder) Answer(numbers []float64) {
+	if r.open != nil {
+		start := r.begin(KindAnswer)
+		for _, x := range numbers {
+			r.open.data = appendNumber(r.open.data, x)
+		}
+		r.end(start)
+	}
+}
+
 // Pause records a call of Loop.SetPaused.
 func (r *Recorder) Pause(paused bool) {
 	if r.open != nil {

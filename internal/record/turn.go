@@ -26,11 +26,11 @@ const (
 	measured = 8
 )
 
-// mostTurnBytes bounds a turn and its prices.
+// mostTurnBytes bounds a turn, its prices and an agent's answer.
 func mostTurnBytes(p *control.Problem) int {
 	const perField, outcomeSlots = 10, 130
 	links, promises := len(p.Links), len(p.Promises)
-	return perField * (32 + links*(13+p.Channels()) + 3*promises + p.MaxGrants()*(4+11*outcomeSlots))
+	return perField * (36 + links*(16+p.Channels()) + 3*promises + p.MaxGrants()*(8+11*outcomeSlots))
 }
 
 func appendTurn(b []byte, t *control.Turn) []byte {

@@ -42,10 +42,13 @@ func (r *Runner) openRecord() (err error) {
 	o.Record.Warn = func(err error) { o.Log.Warn(err.Error()) }
 	header := record.Header{
 		Build: o.Build, Platform: runtime.GOOS + "/" + runtime.GOARCH, Started: time.Now(), Virtual: o.Virtual,
-		Policy: o.Policy, Settings: o.Settings, Slots: o.Slots, Seed: o.Seed,
+		Policy: o.Policy, Agent: r.agent != nil, Settings: o.Settings, Slots: o.Slots, Seed: o.Seed,
 	}
 	if r.recorder, err = record.Start(o.Record, header, r.loop, r.testbed.Problem, r.testbed.Text()); err != nil {
 		return err
+	}
+	if r.agent != nil {
+		r.watchers = append(r.watchers, r.recordAnswer)
 	}
 	r.watchers, r.drops["record_slots"] = append(r.watchers, r.recorder.Turn), r.recorder.Lost
 	r.closers = append(r.closers, func() error { return r.recorder.Close(r.loop.Progress()) })

@@ -18,6 +18,7 @@ import (
 	"hilctl/internal/node"
 	"hilctl/internal/outfile"
 	"hilctl/internal/outside"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run/repeats"
@@ -40,6 +41,9 @@ type Options struct {
 	Custom   control.Policy
 	// Policies are those that may be named.
 	Policies policies.Set
+	// Agent, if set, decides in the place of a policy. TimeAgent holds it to a real run's deadline in virtual time.
+	Agent     *outside.Command
+	TimeAgent bool
 	// Simulator, if set, takes the place of the links' sim keys in virtual time.
 	Simulator *outside.Command
 	// Faults come on top of the testbed's, and OnAir sees what radios with faults send. Both are for virtual time.
@@ -77,6 +81,7 @@ type Runner struct {
 	bank      *hw.Bank      // nil if no link has a radio
 	network   *node.Network // nil if no node runs
 	simulated *sim.Radios
+	agent     *agent.Agent     // nil if a policy decides
 	recorder  *record.Recorder // nil if there is no record
 	exchange  *cells.Exchange  // nil if there are no neighbours
 	saver     *saver           // nil if there is no state
@@ -120,8 +125,8 @@ func Prepare(ctx context.Context, t *testbed.Testbed, o Options) (*Runner, error
 	r.config = control.Config{Problem: t.Problem, Budget: t.Budget, Slots: o.Slots, OnTurn: r.onTurn}
 	// The outputs come last, so that a run which cannot start leaves old files alone.
 	for _, step := range []func() error{
-		r.openJournal, r.choosePolicy, r.checkOutputs, func() error { return r.attach(ctx) }, r.makeLoop,
-		r.joinSite, r.restoreState, r.openGrantLog, r.openRecord,
+		r.openJournal, func() error { return r.hireAgent(ctx) }, r.choosePolicy, r.checkOutputs,
+		func() error { return r.attach(ctx) }, r.makeLoop, r.joinSite, r.restoreState, r.openGrantLog, r.openRecord,
 	} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, r.close())
@@ -202,7 +207,9 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 		r.network.Hub.Finish(r.slot)
 	}
 	var last snapshot
-	last.take(r)
+	if last.take(r); r.agent != nil {
+		r.agent.Conclude(&last.summary)
+	}
 	failure := errors.Join(err, r.cutShort, checkAnyAnswered(last.radios), last.nodes.checkAnyLinkServed(last.testbed))
 	if failure != nil && r.recorder != nil {
 		r.recorder.Event(record.Event{Slot: r.slot, Subject: record.FailedRun, Text: failure.Error()})

@@ -12,6 +12,7 @@ import (
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/hw"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/sim"
@@ -28,6 +29,7 @@ type snapshot struct {
 	radios    []hw.Status
 	queues    []linkQueue
 	nodes     nodeSnapshot
+	agent     agent.Tally
 	paused    bool
 	// lateSlots are those that the loop missed or woke late for.
 	lateSlots  int64
@@ -44,6 +46,9 @@ func (s *snapshot) take(r *Runner) {
 	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.paused, s.queues[:0]
 	if r.loop.Summarise(&s.summary); r.bank != nil {
 		s.radios = r.bank.AppendStatus(s.radios[:0])
+	}
+	if r.agent != nil {
+		s.agent = r.agent.Tally()
 	}
 	if r.network != nil {
 		s.nodes.take(r.network)
@@ -73,7 +78,10 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
 	}
-	s.nodes.addTo(res, s.testbed)
+	if s.nodes.addTo(res, s.testbed); r.agent != nil {
+		res.Agent = result.AgentOf(s.agent)
+		res.Notes = append(res.Notes, res.Agent.Notes("the agent")...)
+	}
 	for queue, dropped := range r.drops {
 		res.Dropped[queue] = dropped()
 	}

@@ -44,6 +44,9 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	c.promises(s.Promises)
 	c.radios(s.Radios)
 	c.nodes(s)
+	if s.Agent != nil {
+		c.agent(s.Agent)
+	}
 	if s.Cell != nil {
 		c.cell(s.Cell)
 	}
@@ -167,6 +170,13 @@ func (c *collector) nodes(s *result.Run) {
 			c.add("link_dropped_packets_total", "The packets that were given up.", float64(count), "link", l.Name, "cause", cause)
 		}
 	}
+}
+
+func (c *collector) agent(a *result.Agent) {
+	for answer, count := range map[string]int64{"grants": a.Grants, "weights": a.Weights, "passed": a.Passed, "late": a.Late, "crashed": a.Crashed, "illegal": a.Illegal} {
+		c.add("agent_slots_total", "Slots by what became of the agent's answer. pdfw decided all but those of grants and weights.", float64(count), "answer", answer)
+	}
+	c.add("agent_restarts_total", "How often the agent was started again.", float64(a.Restarts))
 }
 
 func (c *collector) cell(cell *result.Cell) {

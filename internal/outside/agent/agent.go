@@ -48,6 +48,15 @@ type Tally struct {
 	Answers                 int64
 }
 
+// Add counts another run's slots in.
+func (t *Tally) Add(other Tally) {
+	for fate, count := range other.Fates {
+		t.Fates[fate] += count
+	}
+	t.Restarts, t.Slow, t.Spent, t.Answers = t.Restarts+other.Restarts, t.Slow+other.Slow, t.Spent+other.Spent, t.Answers+other.Answers
+	t.Allowed, t.Longest = other.Allowed, max(t.Longest, other.Longest)
+}
+
 // Agent is one run's. Its policies, and all its methods but Policy, belong to the loop's goroutine.
 type Agent struct {
 	options Options
@@ -63,7 +72,8 @@ type Agent struct {
 	askedAt   time.Duration
 	askedSlot int64
 	// busyUntil is the slot in which a timed agent's last answer would have come.
-	busyUntil int64
+	busyUntil  int64
+	seemsStuck bool
 
 	answer            answer
 	answered          bool
@@ -218,10 +228,18 @@ func (a *Agent) await(slot int64, until time.Duration) {
 	if a.options.Timed {
 		a.busyUntil = slot + 1 + int64(took/a.policy.problem.Slot)
 		a.refuse(Late, errSlow)
-	} else {
-		t.Slow++
+		return
+	}
+	if t.Slow++; !a.seemsStuck && t.Spent > noticeable && 2*t.Slow > t.Answers && !a.options.Command.IsParent() {
+		a.seemsStuck = true
+		a.options.Warn(errMostlySlow)
 	}
 }
+
+// noticeable is how long a simulation may have waited before it says why it is slow.
+const noticeable = 2 * time.Second
+
+var errMostlySlow = errors.New("most of the agent's answers would be late in a real run: virtual time waits for them, unless you add --time-agent")
 
 var troubleTexts = [fates]string{
 	Late:    "is late, so pdfw decides such slots",

@@ -59,10 +59,19 @@ func (a *answer) encode(into []float64) []float64 {
 
 var errDamaged = errors.New("the record holds an answer of the agent that cannot be read")
 
-// FateOf returns the fate of an answer as a record holds it.
-func FateOf(encoded []float64) (Fate, error) {
+// ReadAnswer returns the fate of an answer as a record holds it. For one of weights it adds each link's weight and costs.
+func ReadAnswer(encoded []float64, links int) (fate Fate, prices [][mostWeightRows]float64, err error) {
 	a, err := decode(encoded)
-	return a.fate, err
+	if err != nil || a.fate != Weighted {
+		return a.fate, nil, err
+	} else if len(a.numbers) > mostWeightRows*links {
+		return a.fate, nil, errDamaged
+	}
+	prices = make([][mostWeightRows]float64, links)
+	for i, x := range a.numbers {
+		prices[i%links][i/links] = x
+	}
+	return a.fate, prices, nil
 }
 
 func decode(encoded []float64) (answer, error) {

@@ -181,6 +181,9 @@ func (r *Run) totals() string {
 	if r.Grants.Cut > 0 {
 		t.Add("Hard limits", fmt.Sprintf("%d of the policy's grants were cut down or withheld", r.Grants.Cut))
 	}
+	if r.Agent != nil {
+		r.Agent.addTo(t)
+	}
 	if r.Oracle.Slots > 0 {
 		t.Add("Decisions", r.Oracle.String())
 	}

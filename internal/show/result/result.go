@@ -33,6 +33,7 @@ type Run struct {
 	Timing         Timing       `json:"timing"`
 	Oracle         Oracle       `json:"oracle"`
 	Grants         Grants       `json:"grants"`
+	Agent          *Agent       `json:"agent,omitempty"`
 	Radios         []Radio      `json:"radios"`
 	Nodes          []Node       `json:"nodes,omitempty"`
 	Cell           *Cell        `json:"cell,omitempty"`

@@ -18,6 +18,8 @@ import (
 	"hilctl/control"
 	"hilctl/control/optimum"
 	"hilctl/control/policy"
+	"hilctl/internal/outside"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/policies"
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
@@ -38,7 +40,13 @@ type Options struct {
 	// Policies are among those Offered.
 	Policies []string
 	Offered  policies.Set
-	Slots    int64
+	// Agents have a row each after the policies', with AgentSettings. TimeAgents holds them to a real run's deadline.
+	Agents        []*outside.Command
+	AgentSettings map[string]string
+	TimeAgents    bool
+	// Warn is told of their troubles, from any goroutine.
+	Warn  func(error)
+	Slots int64
 	// Seeds is how many channels are drawn, from Seed on.
 	Seeds int
 	Seed  uint64
@@ -80,6 +88,8 @@ type Row struct {
 	// P99Delay is that of the worst link with traffic, and LongestGap that of the worst link. Both are in milliseconds.
 	P99Delay   Estimate `json:"p99_delay_ms"`
 	LongestGap Estimate `json:"longest_gap_ms"`
+	// Agent sums up all seeds, in an agent's row.
+	Agent *result.Agent `json:"agent,omitempty"`
 }
 
 // Result is the comparison.
@@ -133,12 +143,13 @@ type entry struct {
 	powers   []phy.DBm
 	settings map[string]string
 	runs     []outcome
+	agent    *agent.Tally // nil for a policy
 }
 
 func hasFixedPower(name string) bool { return policy.CheckSetting(name, "power", "0dBm") == nil }
 
 // Jobs returns how many times a comparison calls Done.
-func Jobs(o Options) int64 { return int64(o.Seeds * (1 + len(o.Policies))) }
+func Jobs(o Options) int64 { return int64(o.Seeds * (1 + len(o.Policies) + len(o.Agents))) }
 
 // comparison is what all runs share.
 type comparison struct {
@@ -157,7 +168,17 @@ func Run(ctx context.Context, t *testbed.Testbed, o Options) (*Result, error) {
 	jobs, ctx := errgroup.WithContext(ctx)
 	jobs.SetLimit(runtime.GOMAXPROCS(0))
 	c, optima := comparison{o, ctx, t, links}, make([]*optimum.Result, o.Seeds)
-	entries, unbudgeted := make([]entry, len(o.Policies)), make([]entry, len(o.Policies))
+	rows := len(o.Policies) + len(o.Agents)
+	entries, unbudgeted := make([]entry, rows), make([]entry, rows)
+	// Agents go first, since they take longest, and one that cannot start ends the comparison.
+	for i, name := range o.agentNames() {
+		enter := func() error { return c.enterAgent(name, o.Agents[i], &entries[len(o.Policies)+i]) }
+		if !o.TimeAgents {
+			jobs.Go(enter)
+		} else if err := enter(); err != nil { // alone, since other runs would slow it
+			return nil, err
+		}
+	}
 	for i, name := range o.Policies {
 		jobs.Go(func() error { return c.enter(name, &entries[i], &unbudgeted[i]) })
 	}
@@ -231,11 +252,15 @@ func (c *comparison) runSeeds(e *entry, done func()) error {
 }
 
 func (c *comparison) run(name string, settings map[string]string, seed uint64) (outcome, error) {
-	p := c.testbed.Problem
-	a, err := c.Offered.New(name, p, policy.Options{Slots: c.Slots, Seed: seed, Settings: settings})
+	a, err := c.Offered.New(name, c.testbed.Problem, policy.Options{Slots: c.Slots, Seed: seed, Settings: settings})
 	if err != nil {
 		return outcome{}, err
 	}
+	return c.runBuilt(c.ctx, name, a, seed)
+}
+
+func (c *comparison) runBuilt(ctx context.Context, name string, a control.Policy, seed uint64) (outcome, error) {
+	p := c.testbed.Problem
 	radios, err := sim.NewRadios(p, c.links, seed)
 	if err != nil {
 		return outcome{}, err
@@ -244,11 +269,11 @@ func (c *comparison) run(name string, settings map[string]string, seed uint64) (
 	if err != nil {
 		return outcome{}, err
 	}
-	summary, err := loop.Run(c.ctx)
+	summary, err := loop.Run(ctx)
 	if err != nil {
 		err = fmt.Errorf("policy %s, seed %d: %w", name, seed, err)
 	}
-	return outcome{summary, worstDelay(p, radios, c.Slots)}, errors.Join(err, c.ctx.Err())
+	return outcome{summary, worstDelay(p, radios, c.Slots)}, errors.Join(err, ctx.Err())
 }
 
 // worstDelay is infinite if a link drops more than the bits that a 99th percentile leaves out.

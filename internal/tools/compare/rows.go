@@ -42,6 +42,7 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 		}
 	}
 	r.addRatios(entries)
+	r.Notes = append(r.Notes, c.agentNotes(r.Policies)...)
 	r.Notes = append(r.Notes, result.ZeroScore(p, entries[0].runs[0].Score, entries[0].runs[0].Links)...)
 	if p.Medium.Concurrent {
 		r.Notes = append(r.Notes, "The peers' schedulers know nothing of interference, so they send one link a slot.")
@@ -81,6 +82,9 @@ func (e *entry) row(promises int, best []outcome) Row {
 	row, broken := Row{Policy: e.name, PowersDBm: e.powers}, map[int]bool{}
 	if e.powers != nil {
 		row.PowerDBm = new(slices.Max(e.powers))
+	}
+	if e.agent != nil {
+		row.Agent = result.AgentOf(*e.agent)
 	}
 	var scores, shares, totals, misses, delays, gaps []float64
 	for seed, run := range e.runs {

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"hilctl/control"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/record"
 	"hilctl/internal/record/grantlog"
 	"hilctl/internal/show/csvtext"
@@ -18,12 +19,13 @@ import (
 )
 
 // Tables lists what Export can write.
-var Tables = []string{"grants", "reports", "slots", "prices", "events", "airtime"}
+var Tables = []string{"grants", "reports", "slots", "prices", "events", "airtime", "agent"}
 
 // Headers holds the first line of each of Tables.
 var Headers = map[string]string{
 	"grants": grantlog.Header, "reports": "slot,link,channel,snr_db,age_slots,backlog_bits", "slots": "slot,too_late,steps,wake_us,poll_us,decide_us,push_us",
 	"prices": "slot,promise,limit,price,suspended", "events": "slot,subject,event", "airtime": "slot,link,power_dbm,airtime_slots,measured_snr_db",
+	"agent": "slot,answer,link,weight,power_cost,duty_cost",
 }
 
 // Export writes one of Tables as CSV.
@@ -40,7 +42,7 @@ func Export(ctx context.Context, from *record.Reader, table string, to io.Writer
 		}), rows.Flush())
 	}
 	x := exporter{Writer: bufio.NewWriter(to), from: from}
-	write := map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events, "airtime": x.airtime}[table]
+	write := map[string]func(*record.Entry){"reports": x.reports, "slots": x.slots, "prices": x.prices, "events": x.events, "airtime": x.airtime, "agent": x.agent}[table]
 	x.row("%s", Headers[table])
 	return errors.Join(from.Each(func(e *record.Entry) error {
 		if e.Kind == record.KindTurn {
@@ -56,6 +58,7 @@ type exporter struct {
 	from   *record.Reader
 	slot   int64
 	limits map[string]float64 // those that a cell has moved
+	answer []float64          // the agent's, until its turn has been read
 	err    error
 }
 
@@ -89,6 +92,24 @@ func (x *exporter) airtime(e *record.Entry) {
 	p := x.from.Testbed.Problem
 	for _, o := range e.Turn.Outcomes {
 		x.row("%d,%s,%g,%.6g,%s", o.Slot, csvtext.Cell(p.Links[o.Link].Name), float64(p.Powers[o.Power]), o.Airtime(), blankUnless(o.Measured, float64(o.MeasuredSNR)))
+	}
+}
+
+// agent has a row for each slot that an agent was to decide, or for each link where it gave weights.
+func (x *exporter) agent(e *record.Entry) {
+	if e.Kind != record.KindTurn {
+		x.answer = append(x.answer[:0], e.Answer...)
+		return
+	} else if len(x.answer) == 0 {
+		return
+	}
+	links := x.from.Testbed.Problem.Links
+	fate, prices, err := agent.ReadAnswer(x.answer, len(links))
+	if x.answer, x.err = x.answer[:0], err; err == nil && prices == nil {
+		x.row("%d,%v,,,,", x.slot, fate)
+	}
+	for link, price := range prices {
+		x.row("%d,%v,%s,%g,%g,%g", x.slot, fate, csvtext.Cell(links[link].Name), price[0], price[1], price[2])
 	}
 }
 

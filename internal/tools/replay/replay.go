@@ -10,6 +10,7 @@ import (
 
 	"hilctl/control"
 	"hilctl/control/policy"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/policies"
 	"hilctl/internal/record"
 	"hilctl/internal/run/state"
@@ -121,8 +122,14 @@ func (f *follower) follow(e *record.Entry, now *testbed.Testbed) error {
 func Check(ctx context.Context, from *record.Reader, set policies.Set) (*Result, error) {
 	h, r := from.Header, &Result{Examples: []string{}}
 	f := follower{set: set, name: h.Policy, options: policy.Options{Slots: h.Slots, Seed: h.Seed, Settings: h.Settings}}
+	var answers agent.Replay
+	if h.Agent {
+		f.set, f.name = set.With(agent.Name, answers.Policy)
+	}
 	err := from.Each(func(e *record.Entry) error {
 		switch {
+		case e.Kind == record.KindAnswer:
+			return answers.Give(e.Answer)
 		case e.Kind == record.KindGap:
 			f.loop = nil
 		case e.Kind == record.KindCheckpoint && f.loop == nil:

@@ -139,6 +139,9 @@ func (t *timeline) fillTables(p *page, v *verdicts) {
 		{"Slots", fmt.Sprintf("%.0f of %v in %s, %.0f missed", slots, problem.Slot, clock, floats.Sum(t.missed.values))},
 		{"Score", result.Score(problem, problem.Score(rates)) + " with policy " + h.Policy}, {"Build", "hilctl " + h.Build + " on " + h.Platform},
 	}
+	if h.Agent {
+		p.Facts = append(p.Facts, [2]string{"Agent", result.AgentOf(t.agent).String()})
+	}
 	if cell := t.testbed.Cell; cell != nil {
 		p.Facts = append(p.Facts, [2]string{"Cell", fmt.Sprintf("%s of site %s, beside %v", cell.Name, cell.Site, cell.Neighbours)})
 	}

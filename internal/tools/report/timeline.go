@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"hilctl/control"
+	"hilctl/internal/outside/agent"
 	"hilctl/internal/record"
 	"hilctl/internal/testbed"
 	"hilctl/phy"
@@ -60,6 +61,7 @@ type promiseHistory struct {
 
 // timeline boils a record down to a fixed size.
 type timeline struct {
+	agent      agent.Tally
 	from       *record.Reader
 	testbed    *testbed.Testbed
 	milliwatts []float64
@@ -134,6 +136,10 @@ func (t *timeline) take(e *record.Entry) error {
 				h.pricings.add(t.bucket(), 1)
 			}
 		}
+	case record.KindAnswer:
+		fate, _, err := agent.ReadAnswer(e.Answer, len(t.totals))
+		t.agent.Fates[fate]++
+		return err
 	case record.KindEvent:
 		t.note(e.Event)
 	case record.KindGap:
