@@ -3,6 +3,7 @@ package agent
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"hilctl/control"
 	"hilctl/control/oracle"
@@ -105,6 +106,8 @@ type decider struct {
 	oracle  control.Oracle
 	prices  []control.Price
 	own     control.Decision
+	// These are in bit/s and in milliwatts.
+	topRate, topPower float64
 }
 
 func newDecider(p *control.Problem, o policy.Options) (*decider, error) {
@@ -115,6 +118,7 @@ func newDecider(p *control.Problem, o policy.Options) (*decider, error) {
 	return &decider{
 		fallback: pdfw.(fallback), problem: p, rules: control.NewRules(p), oracle: oracle.New(p),
 		prices: make([]control.Price, len(p.Links)), own: control.Decision{Grants: make([]control.Grant, 0, p.MaxGrants())},
+		topRate: float64(p.Rates.Peak()), topPower: slices.Max(p.Milliwatts()),
 	}, nil
 }
 
@@ -200,8 +204,9 @@ func (d *decider) readPrices(numbers []float64) error {
 		}
 		return 0
 	}
+	// A weight is for the top rate, and a cost for the top power or a whole slot, so that all three are of one size.
 	for link := range d.prices {
-		d.prices[link] = control.Price{Rate: at(0, link), Power: -at(1, link), Duty: -at(2, link)}
+		d.prices[link] = control.Price{Rate: at(0, link), Power: -at(1, link) * d.topRate / d.topPower, Duty: -at(2, link) * d.topRate}
 	}
 	return nil
 }
