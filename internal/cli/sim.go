@@ -27,6 +27,7 @@ what is delivered. hilctl keeps in step with its virtual time.`,
   hilctl sim testbed.yaml --simulator "python3 mine.py"`,
 	})
 	flags := addLoopFlags(cmd, set, defaultSlots)
+	addTimeAgentFlag(cmd, &flags.TimeAgent)
 	flags.Virtual, flags.reloads = true, true
 	faults := addFaultsFlag(cmd, "the run")
 	addFlag(cmd, &flags.Simulator, "simulator", "leave the links to the simulator that `COMMAND` starts, or with - to the one that started hilctl", outside.NewCommand)

@@ -3,6 +3,7 @@ package agent
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"hilctl/control"
 	"hilctl/control/oracle"
@@ -59,10 +60,19 @@ func (a *answer) encode(into []float64) []float64 {
 
 var errDamaged = errors.New("the record holds an answer of the agent that cannot be read")
 
-// FateOf returns the fate of an answer as a record holds it.
-func FateOf(encoded []float64) (Fate, error) {
+// ReadAnswer returns the fate of an answer as a record holds it. For one of weights it adds each link's weight and costs.
+func ReadAnswer(encoded []float64, links int) (fate Fate, prices [][mostWeightRows]float64, err error) {
 	a, err := decode(encoded)
-	return a.fate, err
+	if err != nil || a.fate != Weighted {
+		return a.fate, nil, err
+	} else if len(a.numbers) > mostWeightRows*links {
+		return a.fate, nil, errDamaged
+	}
+	prices = make([][mostWeightRows]float64, links)
+	for i, x := range a.numbers {
+		prices[i%links][i/links] = x
+	}
+	return a.fate, prices, nil
 }
 
 func decode(encoded []float64) (answer, error) {
@@ -96,6 +106,8 @@ type decider struct {
 	oracle  control.Oracle
 	prices  []control.Price
 	own     control.Decision
+	// These are in bit/s and in milliwatts.
+	topRate, topPower float64
 }
 
 func newDecider(p *control.Problem, o policy.Options) (*decider, error) {
@@ -106,6 +118,7 @@ func newDecider(p *control.Problem, o policy.Options) (*decider, error) {
 	return &decider{
 		fallback: pdfw.(fallback), problem: p, rules: control.NewRules(p), oracle: oracle.New(p),
 		prices: make([]control.Price, len(p.Links)), own: control.Decision{Grants: make([]control.Grant, 0, p.MaxGrants())},
+		topRate: float64(p.Rates.Peak()), topPower: slices.Max(p.Milliwatts()),
 	}, nil
 }
 
@@ -191,8 +204,9 @@ func (d *decider) readPrices(numbers []float64) error {
 		}
 		return 0
 	}
+	// A weight is for the top rate, and a cost for the top power or a whole slot, so that all three are of one size.
 	for link := range d.prices {
-		d.prices[link] = control.Price{Rate: at(0, link), Power: -at(1, link), Duty: -at(2, link)}
+		d.prices[link] = control.Price{Rate: at(0, link), Power: -at(1, link) * d.topRate / d.topPower, Duty: -at(2, link) * d.topRate}
 	}
 	return nil
 }
