@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"hilctl/hw"
@@ -22,10 +23,13 @@ type simulatedLink struct {
 	layers func(sim.Channel) sim.Channel
 }
 
+// leftOutside reports whether a link's sim key leaves its channel and its traffic to another program.
+func leftOutside(f field) bool { return f.is(scalar) && strings.EqualFold(f.node.text, "outside") }
+
 func (t *Testbed) readSim(f field) *simulatedLink {
 	keys := append([]string{"snr", "markov", "fading", "doppler", "k_factor", "shadowing", "shifts",
 		"reports", "report_delay", "report_bias", "report_noise", "traffic"}, traceKeys...)
-	if !f.object(keys...) {
+	if leftOutside(f) || !f.object(keys...) {
 		return nil
 	}
 	s := &simulatedLink{layers: readLayers(f), link: sim.Link{
@@ -230,7 +234,11 @@ func (t *Testbed) simulate(wanted func(link int) bool) ([]sim.Link, error) {
 			sources = append(sources, s.traces...)
 		} else if wanted(i) {
 			item := t.root.key("links").items("")[i]
-			mistakes.add(item.line, item.path+".sim", "missing, so the link cannot be simulated: add it, like sim: %s", t.exampleChannel())
+			why := "missing, so the link cannot be simulated: add it"
+			if leftOutside(item.key("sim")) {
+				why = "only an outside simulator has this link: use hilctl sim --simulator, or give it a channel"
+			}
+			mistakes.add(item.line, item.path+".sim", "%s, like sim: %s", why, t.exampleChannel())
 		}
 	}
 	t.loadTraces(sources, mistakes)
