@@ -27,6 +27,7 @@
 #include <ns3/uinteger.h>
 
 #include <memory>
+#include <utility>
 
 namespace hilctl {
 
@@ -137,12 +138,13 @@ class Cell {
         }
     }
 
-    // A bulk UE with no floor has a GBR bearer too, of 0 bps. CQA would serve no other kind while one of those has data.
-    static EpsBearer BearerOf(const Ue& ue) {
+    EpsBearer BearerOf(const Ue& ue) const {
         constexpr int VOICE_BPS = (VOICE_BYTES + HEADER_BYTES) * BYTE_BITS * TTIS_PER_SECOND / VOICE_PERIOD_MS;
         GbrQosInformation qos;
         qos.gbrDl = qos.mbrDl = ue.voice ? VOICE_BPS : ue.floorBps;
-        if (getenv("NGBR") && qos.gbrDl == 0) return EpsBearer(EpsBearer::NGBR_VIDEO_TCP_DEFAULT);
+        if (qos.gbrDl == 0 && !m_scenario.allGbr) {
+            return EpsBearer(EpsBearer::NGBR_VIDEO_TCP_DEFAULT);
+        }
         return EpsBearer(ue.voice ? EpsBearer::GBR_CONV_VOICE : EpsBearer::GBR_NON_CONV_VIDEO, qos);
     }
 
@@ -208,6 +210,7 @@ class Cell {
     Exchange* m_exchange;
     // The UEs connect before the start, and the last packets of a call arrive in the drain.
     const Time m_start = Seconds(1), m_end = m_start + MilliSeconds(m_scenario.Ttis()), m_drain = MilliSeconds(200);
+    // ns-3 is paused this long before the start, between two TTIs.
     const Time m_lead = MicroSeconds(500);
     std::unique_ptr<std::FILE, int (*)(std::FILE*)> m_trace{nullptr, std::fclose};
     Ptr<LteHelper> m_lte;

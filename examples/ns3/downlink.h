@@ -83,8 +83,7 @@ class Downlink {
   private:
     // These two are in TTIs, and are what ns-3 gives every scheduler. A block's feedback comes FEEDBACK_DELAY after
     // it was scheduled. What is scheduled as a CQI comes is on the air CQI_DELAY after that was measured.
-    static constexpr int FEEDBACK_DELAY = 7;
-    static inline int CQI_DELAY = getenv("CQID") ? atoi(getenv("CQID")) : 7;
+    static constexpr int FEEDBACK_DELAY = 7, CQI_DELAY = 7;
     // As in ns-3's schedulers, a block that gets no feedback holds its process for HARQ_TIMEOUT, and is not repeated.
     static constexpr int HARQ_PROCESSES = 8, HARQ_TIMEOUT = 12, MOST_REPEATS = 3;
     static constexpr uint8_t KEEP_POWER = 1;

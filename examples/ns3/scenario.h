@@ -28,7 +28,7 @@ struct Scenario {
     std::string scheduler = "hilctl", fading = "none", out;
     double dopplerHz = 6, seconds = 10, voiceDelayMs = 50;
     uint32_t seed = 1;
-    bool harq = true, printTestbed = false;
+    bool harq = true, allGbr = false, printTestbed = false;
 
     int64_t Ttis() const { return std::llround(seconds * TTIS_PER_SECOND); }
 };
@@ -74,6 +74,8 @@ inline Scenario ParseScenario(int argc, char** argv) {
     line.AddValue("fading", "none, flat or selective", s.fading);
     line.AddValue("doppler", "the fading's Doppler shift in Hz", s.dopplerHz);
     line.AddValue("harq", "whether lost blocks are repeated", s.harq);
+    // CQA serves no other bearer while a GBR one has data, so it may do better with this.
+    line.AddValue("all-gbr", "give UEs with no floor a GBR bearer of 0 bps", s.allGbr);
     line.AddValue("seconds", "how long the traffic lasts", s.seconds);
     line.AddValue("seed", "of the fading and of ns-3", s.seed);
     line.AddValue("out", "a file for the result, in place of standard error", s.out);
