@@ -76,8 +76,8 @@ func (l *Loop) readReports() {
 		state.Demand, link.silent = phy.BitRate(report.BacklogBits*perSecond), 0
 		if report.BacklogBits <= math.MaxFloat64 || link.backlog.finite {
 			l.readBacklog(i)
-		} else if report.CanWait && link.rationed {
-			state.Demand = 0 // its radio's own ledger is full
+		} else if report.CanWait {
+			state.Demand = 0 // its radio's own ledger is full, or the air is taken
 		}
 		state.Ladder = link.adapter.Track(slot, report.SNR, report.Age, state.SNR)
 		state.Optimism, state.Stale = link.adapter.Optimism(), link.adapter.Stale()

@@ -50,6 +50,8 @@ type Adapter struct {
 	rival     rival
 	// panel, if there is one, stands in for both while the radio is not sounded.
 	panel *panel
+	// rhythm forecasts in the belief's place, for a lone channel that is measured at a fixed period.
+	rhythm *rhythm
 }
 
 type channelState struct {
@@ -81,6 +83,7 @@ func NewAdapter(ladders *Ladders, channels int, turn float64) Adapter {
 	a := Adapter{
 		now: -1, measured: neverMeasured, channels: make([]channelState, channels), ladders: ladders, ladder: ladders.Exact(), turn: turn,
 		belief: belief{channels: make([]channelBelief, channels)}, rival: rival{belief: belief{channels: make([]channelBelief, 1)}},
+		rhythm: &rhythm{},
 	}
 	a.setSounded(true)
 	return a
@@ -196,6 +199,8 @@ func (a *Adapter) forecast() {
 		var mean, spread DB
 		if a.usesPanel() {
 			mean, spread = a.panel.predict(a.now)
+		} else if a.followsRhythm() {
+			mean, spread = a.predictByRhythm()
 		} else if !a.sounded {
 			mean, spread = a.belief.predict(c, a.now)
 		} else if a.doubted {

@@ -26,6 +26,9 @@ func (a *Adapter) hear(slot int64, reported []DB, age, arrived int) {
 		signal = signal || isSignal(snr)
 	}
 	fresh := signal && measured > a.measured
+	if fresh && !a.sounded && len(channels) == 1 {
+		a.rhythm.hear(reported[0], measured-a.measured, int64(age), arrived != noChannel)
+	}
 	if fresh {
 		a.measured, a.heard = measured, true
 	}

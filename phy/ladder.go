@@ -144,7 +144,10 @@ func (s ladderSpec) bestRate(sinr DB, toBeat BitRate) (best Rung) {
 			continue
 		}
 		chance := r.ExpectedDelivery(sinr, s.spread)
-		if goodput := r.Rate * BitRate(chance); chance >= s.leastChance && goodput > toBeat {
+		if chance < s.leastChance {
+			continue
+		}
+		if goodput := r.Rate * BitRate(r.deliveredPerSlot(chance, sinr, s.spread)); goodput > toBeat {
 			best, toBeat = Rung{Goodput: goodput, Rate: i, Chance: chance}, goodput
 		}
 	}
@@ -158,11 +161,12 @@ func (l *Ladder) RateFor(sinr DB, demand BitRate) int {
 	if demand >= s.table[best].Rate {
 		return best
 	}
+	rungSNR := s.table[best].SNR
 	most := float64(demand) * s.table[best].ExpectedDelivery(sinr, s.spread)
 	for i := range s.table {
 		r := &s.table[i]
 		carried := float64(min(demand, r.Rate))
-		if !s.allows(i) || r.SNR >= s.table[best].SNR || carried < most {
+		if !s.allows(i) || r.SNR >= rungSNR || carried < most {
 			continue
 		}
 		if delivered := carried * r.ExpectedDelivery(sinr, s.spread); delivered > most {

@@ -33,6 +33,7 @@ func (a *Adapter) Remember(keep func(name string, value float64) float64) {
 	keepNumber(keep, "adapter.probe_took", &a.probe.took)
 	a.belief.remember(keep)
 	a.rival.remember(keep, &a.belief)
+	a.rhythm.remember(keep)
 	if a.panel != nil {
 		a.panel.remember(keep)
 	}

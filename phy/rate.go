@@ -36,6 +36,9 @@ type Rate struct {
 	// LeastShare is the shortest time on the air that is worth a grant, as a share of the slot.
 	// Zero means that a grant cannot be shortened.
 	LeastShare float64
+	// Repeats is how often the radio sends a lost frame again by itself, each time in a slot
+	// of its own, and decodes all the tries together, as HARQ does. SNR is that of the first try.
+	Repeats int
 }
 
 // Delivery returns the probability that a slot sent at sinr gets through.
@@ -89,6 +92,8 @@ func (t Table) Validate() error {
 			return fmt.Errorf("rate %q has the airtime %v: give a share of the slot, from 0 to 1", r.Name, r.Airtime)
 		case !(r.LeastShare >= 0 && r.LeastShare <= 1):
 			return fmt.Errorf("rate %q has the least share %v: give a share of the slot, from 0 to 1", r.Name, r.LeastShare)
+		case r.Repeats < 0 || r.Repeats > MaxRepeats:
+			return fmt.Errorf("rate %q has %d repeats: give 0 to %d", r.Name, r.Repeats, MaxRepeats)
 		}
 	}
 	return nil

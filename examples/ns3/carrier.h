@@ -18,7 +18,7 @@ constexpr int TTIS_PER_SECOND = 1000;
 // Carrier calibrates once on a steady, flat channel, as hilctl calibrate does with a radio. It never sees a run's channel.
 class Carrier {
   public:
-    static constexpr int MCS_COUNT = 29;
+    static constexpr int MCS_COUNT = 29, MOST_REPEATS = 3;
     // 5 MHz. ns-3's schedulers hand out whole groups of two blocks, so hilctl leaves the last block unused too.
     static constexpr int BLOCKS = 25, GROUP_BLOCKS = 2, GROUPS = BLOCKS / GROUP_BLOCKS;
     static constexpr int USED_BLOCKS = GROUPS * GROUP_BLOCKS;
@@ -29,13 +29,15 @@ class Carrier {
         for (int cqi = 1; cqi <= TOP_CQI; cqi++) {
             from[cqi] = LeastSnrDb([&](double db) { return m_amc->CreateCqiFeedbacks(Flat(db), BLOCKS).at(0) >= cqi; });
         }
-        // A CQI stands for the middle of its range. The two open ranges count as of the usual width.
+        // A CQI stands for the middle of its range, and the top one's counts as of the usual width.
         const double usual = (from[TOP_CQI] - from[1]) / (TOP_CQI - 1);
-        for (int cqi = 0; cqi <= TOP_CQI; cqi++) {
-            const double low = cqi > 0 ? from[cqi] : from[1] - usual;
+        for (int cqi = 1; cqi <= TOP_CQI; cqi++) {
             const double high = cqi < TOP_CQI ? from[cqi + 1] : from[cqi] + usual;
-            m_snrDbOfCqi[cqi] = (low + high) / 2;
+            m_snrDbOfCqi[cqi] = (from[cqi] + high) / 2;
         }
+        // CQI 0 is out of range. A fade that has passed a level lies this far under it on average.
+        constexpr double FADE_DEPTH_DB = 10 / M_LN10;
+        m_snrDbOfCqi[0] = from[1] - FADE_DEPTH_DB;
     }
 
     double SnrDbOfCqi(int cqi) const { return m_snrDbOfCqi.at(cqi); }
@@ -45,12 +47,14 @@ class Carrier {
 
     double RateBps(int mcs) const { return double(BlockBytes(mcs)) * BYTE_BITS * TTIS_PER_SECOND; }
 
-    // SnrDbAtLoss is where that share of such blocks is lost at the first try.
+    // SnrDbAtLoss is where that share of such blocks is lost at the first try, or the control message that announces them is.
     double SnrDbAtLoss(int mcs, double loss) const {
         std::vector<int> blocks(USED_BLOCKS);
         std::iota(blocks.begin(), blocks.end(), 0);
         return LeastSnrDb([&](double db) {
-            return ns3::LteMiErrorModel::GetTbDecodificationStats(Flat(db), blocks, BlockBytes(mcs), mcs, {}).tbler <= loss;
+            using Errors = ns3::LteMiErrorModel;
+            const double data = Errors::GetTbDecodificationStats(Flat(db), blocks, BlockBytes(mcs), mcs, {}).tbler;
+            return (1 - data) * (1 - Errors::GetPcfichPdcchError(Flat(db))) >= 1 - loss;
         });
     }
 

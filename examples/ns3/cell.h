@@ -87,6 +87,9 @@ class Cell {
         RngSeedManager::SetRun(m_scenario.seed);
         // A UE in a deep fade would leave the cell for good.
         Config::SetDefault("ns3::LteUePhy::EnableRlfDetection", BooleanValue(false));
+        // This outlasts all of a block's repeats. With ns-3's 100 ms, one lost packet makes a call's next five late.
+        constexpr int REORDERING_MS = 35;
+        Config::SetDefault("ns3::LteRlcUm::ReorderingTimer", TimeValue(MilliSeconds(REORDERING_MS)));
         Config::SetDefault("ns3::RadioBearerStatsCalculator::DlRlcOutputFilename", StringValue("/dev/null"));
         Config::SetDefault("ns3::RadioBearerStatsCalculator::UlRlcOutputFilename", StringValue("/dev/null"));
         m_lte = CreateObject<LteHelper>();

@@ -85,7 +85,7 @@ class Downlink {
     // it was scheduled. What is scheduled as a CQI comes is on the air CQI_DELAY after that was measured.
     static constexpr int FEEDBACK_DELAY = 7, CQI_DELAY = 7;
     // As in ns-3's schedulers, a block that gets no feedback holds its process for HARQ_TIMEOUT, and is not repeated.
-    static constexpr int HARQ_PROCESSES = 8, HARQ_TIMEOUT = 12, MOST_REPEATS = 3;
+    static constexpr int HARQ_PROCESSES = 8, HARQ_TIMEOUT = 12;
     static constexpr uint8_t KEEP_POWER = 1;
     static constexpr uint32_t RLC_HEADER_BYTES = 2;
 
@@ -153,7 +153,7 @@ class Downlink {
             m_repeatingBytes -= block.payloadBytes;
         }
         report.deliveredBits = block.fate == ARRIVED ? bits : 0;
-        if (m_harq && block.fate == DAMAGED && repeats < MOST_REPEATS) {
+        if (m_harq && block.fate == DAMAGED && repeats < Carrier::MOST_REPEATS) {
             m_damaged.push_back(block);
             m_repeatingBytes += block.payloadBytes;
         } else {

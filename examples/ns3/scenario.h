@@ -26,7 +26,7 @@ struct Scenario {
     // The bulk UEs come first.
     std::vector<Ue> ues;
     std::string scheduler = "hilctl", fading = "none", out;
-    double dopplerHz = 6, seconds = 10, voiceDelayMs = 50;
+    double dopplerHz = 6, seconds = 10, voiceDelayMs = 80;
     uint32_t seed = 1;
     bool harq = true, allGbr = false, printTestbed = false;
 

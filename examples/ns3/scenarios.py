@@ -29,7 +29,7 @@ class Scenario:
     bulk: tuple[float, ...] = ()
     floors: tuple[float, ...] = ()
     voice: tuple[float, ...] = ()
-    voice_delay: float = 50
+    voice_delay: float = 80
     fading: str = "none"
     doppler: float = 6
     harq: bool = True

@@ -17,8 +17,8 @@ inline void PrintTestbed(const Scenario& scenario) {
     std::printf("version: 1\nslot: 1ms\npowers: [0dBm]\nrates:\n");
     for (int mcs = 0; mcs < Carrier::MCS_COUNT; mcs++) {
         const double snrDb = carrier.SnrDbAtLoss(mcs, LOW_LOSS);
-        std::printf("  - {name: mcs%d, rate: %.0fbps, snr: %.3fdB, width: %.3fdB}\n", mcs, carrier.RateBps(mcs), snrDb,
-                    (snrDb - carrier.SnrDbAtLoss(mcs, HIGH_LOSS)) / logOddsBetween);
+        std::printf("  - {name: mcs%d, rate: %.0fbps, snr: %.3fdB, width: %.3fdB, repeats: %d}\n", mcs, carrier.RateBps(mcs), snrDb,
+                    (snrDb - carrier.SnrDbAtLoss(mcs, HIGH_LOSS)) / logOddsBetween, scenario.harq ? Carrier::MOST_REPEATS : 0);
     }
     std::printf("links:\n");
     for (size_t i = 0; i < scenario.ues.size(); i++) {

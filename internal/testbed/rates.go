@@ -93,7 +93,7 @@ func (t *Testbed) readRateList(rates field) {
 		return
 	}
 	for _, item := range items {
-		if !item.object("name", "rate", "snr", "width") {
+		if !item.object("name", "rate", "snr", "width", "repeats") {
 			continue
 		}
 		rate := phy.Rate{
@@ -102,6 +102,7 @@ func (t *Testbed) readRateList(rates field) {
 			SNR:   item.key("snr").required("5dB").decibels(-100, 100),
 			Width: item.key("width").decibels(0, 20),
 		}
+		rate.Repeats = int(item.key("repeats").integer(0, phy.MaxRepeats))
 		if rate.Name != "" && slices.Contains(t.rateNames(), rate.Name) {
 			item.key("name").fail("another rate is named %q: give each its own name", rate.Name)
 		}
