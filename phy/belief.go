@@ -101,7 +101,12 @@ func (b *belief) learn(channel int, slot int64, e *evidence) float64 {
 	b.surprise = max(b.surprise, 1) * peak / (math.E * likelihood)
 	if b.surprise > decisive {
 		c.filter, b.surprise = before, 0
-		c.filter.reopen(&b.changeVariances)
+		variances := b.changeVariances
+		if e.routine {
+			// Only outcomes tell of the bias. A coarse measurement surprises at each step, and they could not keep up.
+			variances[bias] = 0
+		}
+		c.filter.reopen(&variances)
 		c.filter.absorb(e, &b.statistics)
 		c.perturbed = c.filter
 		return likelihood

@@ -51,6 +51,8 @@ type evidence struct {
 	measured     bool
 	value, width float64
 	delivered    bool
+	// routine says that the measurement is one of a steady stream, which far outnumbers the outcomes.
+	routine bool
 }
 
 // advance moves the belief so many slots on, over which a fade keeps the given share of its size.

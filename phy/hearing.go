@@ -48,7 +48,7 @@ func (a *Adapter) hear(slot int64, reported []DB, age, arrived int) {
 			isNew, at = c == arrived || channels[c].latest != channels[c].previous, max(measured, slot-soonestOutcome)
 		}
 		if snr := channels[c].latest; (isNew || switched) && isSignal(snr) {
-			a.learn(c, at, &evidence{weights: vector{level: 1, fade: 1, bias: 1}, measured: true, value: float64(snr)})
+			a.learn(c, at, &evidence{weights: vector{level: 1, fade: 1, bias: 1}, measured: true, value: float64(snr), routine: a.rhythm.found()})
 		}
 	}
 }

@@ -62,6 +62,8 @@ func (a *Adapter) readHeader(f *Frame, e *evidence) {
 	unmeasured := a.measured < f.Slot
 	switch {
 	case len(a.channels) > 1: // a report has one age for them all
+	case a.rhythm.found(): // it measures whether or not a frame comes
+		a.readsHeaders, a.rival.started = false, false
 	case f.arrived():
 		a.readsHeaders = a.readsHeaders && !unmeasured
 	case a.measured == f.Slot && a.now-f.Slot >= soonestOutcome:

@@ -39,10 +39,10 @@ func (p *probe) optimism(now int64, turn float64, bias DB) DB {
 	return min(firstOptimism*DB(portable.Pow(2, math.Floor(doublings))), mostOptimism+max(0, bias))
 }
 
-// curiosity is one deviation of the bias of a radio that measures every frame, added to the forecast. Only a faster rate
+// curiosity is one deviation of the bias of a radio that measures every frame, or at a fixed period, added to the forecast. Only a faster rate
 // can show that a few losses were bad luck, and each try narrows the doubt. A link that limits its losses has none.
 func (a *Adapter) curiosity() DB {
-	if !a.readsHeaders || a.ladders.maxLoss > 0 || a.usesPanel() {
+	if !a.readsHeaders && !a.followsRhythm() || a.ladders.maxLoss > 0 || a.usesPanel() {
 		return 0
 	}
 	return DB(math.Sqrt(max(0, a.belief.channels[0].filter.covariance[bias][bias])))
