@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"hilctl/internal/testkit"
+	"hilctl/internal/testkit/fakeagent"
 )
 
 // binary is hilctl, built as users build it. These tests know it only from outside.
@@ -25,6 +26,7 @@ var binary string
 func TestMain(m *testing.M) {
 	// With the program linked in, a change to it keeps go test from reusing an earlier result.
 	runtime.KeepAlive(main)
+	fakeagent.Main()
 	testkit.MostlyAsleep()
 	folder := testkit.Must(os.MkdirTemp("", "hilctl-test-"))
 	binary = filepath.Join(folder, "hilctl")

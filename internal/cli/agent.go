@@ -15,16 +15,22 @@ import (
 // addAgentFlag goes with --policy.
 func addAgentFlag(cmd *cobra.Command, command **outside.Command) {
 	addFlag(cmd, command, "agent", "have the program that `COMMAND` starts decide, such as \"python3 mine.py\"", outside.NewCommand)
-	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
-		if flags := cmd.Flags(); flags.Changed("agent") && flags.Changed("policy") {
-			return errors.New("--agent and --policy both say who decides: give one of them")
-		}
-		return nil
-	}
+	cmd.PreRunE = checkAgentFlags
 }
 
 func addTimeAgentFlag(cmd *cobra.Command, timed *bool) {
-	cmd.Flags().BoolVar(timed, "time-agent", false, "count an agent's answer as late where a real run would. Then a seed no longer repeats")
+	cmd.Flags().BoolVar(timed, "time-agent", false, "count an agent's answer as late where a real run would, so that a seed no longer repeats")
+	cmd.PreRunE = checkAgentFlags
+}
+
+func checkAgentFlags(cmd *cobra.Command, _ []string) error {
+	switch given := cmd.Flags().Changed; {
+	case given("agent") && given("policy"):
+		return errors.New("--agent and --policy both say who decides: give one of them")
+	case given("time-agent") && !given("agent"):
+		return errors.New("--time-agent goes with an --agent: give one, or leave it out")
+	}
+	return nil
 }
 
 // parentAmong returns the command that stands for the program which started hilctl, or nil.

@@ -16,10 +16,12 @@ import (
 	"hilctl/internal/show/result"
 	"hilctl/internal/testbed"
 	"hilctl/internal/testkit"
+	"hilctl/internal/testkit/fakeagent"
 	"hilctl/sim"
 )
 
 func TestMain(m *testing.M) {
+	fakeagent.Main()
 	testkit.MostlyAsleep()
 	goleak.VerifyTestMain(m)
 }

@@ -67,6 +67,6 @@ func (a *Agent) addTo(t *Table) {
 		t.Add("", fmt.Sprintf("answers took %.0fus on average and %.0fus at most, of %.0fus", a.MeanUS, a.MaxUS, a.AllowedUS))
 	}
 	if a.Restarts > 0 {
-		t.Add("", fmt.Sprintf("it was started again %d times", a.Restarts))
+		t.Add("Restarts", a.Restarts)
 	}
 }

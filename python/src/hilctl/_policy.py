@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import _exchange
 from ._exchange import Channel
-from ._setup import Layout, Observation, read_setup
+from ._setup import NUMBER, Layout, Observation, read_setup
 
 
 class Grant(NamedTuple):
@@ -44,14 +44,13 @@ An object may also have ``reset(setup)`` for the start of a run,
 """
 
 _GRANT_NUMBERS = len(Grant._fields)
-_NUMBER = np.dtype("<f8")
 
 
 def encode(answer: Answer, links: int) -> tuple[int, bytes]:
     """Return an answer's kind and numbers. hilctl judges what is legal."""
     if answer is None:
         return _exchange.PASS, b""
-    numbers = np.asarray(answer, _NUMBER)
+    numbers = np.asarray(answer, NUMBER)
     if numbers.ndim == 1 and numbers.size and not isinstance(answer, Grant):
         return _exchange.WEIGHTS, numbers.tobytes()
     if numbers.size and (

@@ -95,8 +95,7 @@ def read_record(path: File, table: Table = "grants") -> "DataFrame":
     try:
         frame = pandas.read_csv(
             program.output, dtype=dict.fromkeys(_TEXT_COLUMNS, str),
-            keep_default_na=False, na_values=[""],
-            float_precision="round_trip")
+            keep_default_na=False, na_values=[""])
     except (pandas.errors.EmptyDataError, pandas.errors.ParserError):
         program.check()  # it knows better what went wrong
         raise
