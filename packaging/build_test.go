@@ -57,7 +57,7 @@ var buildPackage = sync.OnceValues(func() (deb string, err error) {
 	return filepath.Join(dist, debName), shell(`
 		repository=$1 source=$2 dist=$3
 		mkdir "$source" && cd "$source"
-		tar -C "$repository" --exclude=.git --exclude=node_modules --exclude=./dist -c . | tar -x
+		tar -C "$repository" --exclude=.git --exclude=node_modules --exclude=./.ci/venv --exclude=./dist -c . | tar -x
 		for leftover in "${@:4}"; do install -D /dev/null "$leftover"; done
 		packaging/build.sh "$dist" amd64`,
 		append([]string{testkit.Path("."), source, dist}, leftovers...)...)

@@ -28,7 +28,7 @@ imported() {
 }
 
 {
-  printf '%s\n' README.md docs examples firmware_iface/c firmware_iface/gnuradio go.mod go.sum
+  printf '%s\n' README.md docs examples firmware_iface/c firmware_iface/gnuradio go.mod go.sum python/{README.md,pyproject.toml,src,examples}
   linked
   imported
 } | sort -u | tar --create --hard-dereference "${leftovers[@]/#/--exclude=}" --files-from=- | tar --extract --no-same-owner --directory "$out"

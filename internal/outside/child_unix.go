@@ -3,7 +3,9 @@
 package outside
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"syscall"
@@ -60,7 +62,7 @@ func pipe(ownEnd int) (own int, other *os.File, err error) {
 	return ends[ownEnd], os.NewFile(uintptr(ends[1-ownEnd]), "pipe"), nil
 }
 
-var errKilled = errors.New("a kill, since it did not end with its input")
+var errKilled = errors.New("a kill")
 
 func (c *child) end(p *pipes, grace time.Duration) (exit error) {
 	_ = unix.Close(p.to) // a pipe has nothing left to write
@@ -69,8 +71,7 @@ func (c *child) end(p *pipes, grace time.Duration) (exit error) {
 		_ = unix.Kill(-c.group, unix.SIGKILL) // mostly none is left
 	case <-time.After(grace):
 		_ = unix.Kill(-c.group, unix.SIGKILL)
-		<-c.exited
-		exit = errKilled
+		exit = fmt.Errorf("%w, since it did not end with its input", cmp.Or(<-c.exited, errKilled))
 	}
 	_ = unix.Close(p.from)
 	p.from, p.to = -1, -1

@@ -125,7 +125,7 @@ func newDecider(p *control.Problem, o policy.Options) (*decider, error) {
 // standBy puts pdfw's decision in out, and returns its steps.
 func (d *decider) standBy(slot *control.Slot, budget control.Budget, out *control.Decision) int64 {
 	slot.Budget = budget
-	d.fallback.Decide(slot, out)
+	d.Decide(slot, out)
 	return slot.Budget.Used()
 }
 
