@@ -70,7 +70,7 @@ func (l *Loop) Checkpoint(keep Keeper) {
 // CheckpointSize returns the most numbers that Checkpoint passes through its Keeper.
 func (l *Loop) CheckpointSize() int {
 	// A link's adaptation may come to keep a second belief, and a regression.
-	const perEntry, perBooking, perBatch, perBelief = 11, 6, 2, 128
+	const perEntry, perBooking, perBatch, perBelief = 11, 6, 2, 144
 	size := perEntry*len(l.ledger.ring) + (perBooking+perBelief+perBatch*mostBatches)*len(l.links)
 	l.Checkpoint(func(_ string, value float64) float64 {
 		size++

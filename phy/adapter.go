@@ -50,7 +50,7 @@ type Adapter struct {
 	rival     rival
 	// panel, if there is one, stands in for both while the radio is not sounded.
 	panel *panel
-	// rhythm forecasts in the belief's place, for a lone channel that is measured at a fixed period.
+	// rhythm may forecast in the belief's place, for a lone channel that is measured at a fixed period.
 	rhythm *rhythm
 }
 

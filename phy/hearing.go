@@ -49,6 +49,7 @@ func (a *Adapter) hear(slot int64, reported []DB, age, arrived int) {
 		}
 		if snr := channels[c].latest; (isNew || switched) && isSignal(snr) {
 			a.learn(c, at, &evidence{weights: vector{level: 1, fade: 1, bias: 1}, measured: true, value: float64(snr), routine: a.rhythm.found()})
+			a.challengeRhythm()
 		}
 	}
 }

@@ -22,7 +22,7 @@ const (
 
 // Rung is the best use of a range of SINRs.
 type Rung struct {
-	// Goodput is the expected delivered rate. It is 0 on the lowest rung.
+	// Goodput is the expected delivered rate, over the slots of any repeats too. It is 0 on the lowest rung.
 	Goodput BitRate
 	// Rate indexes the table.
 	Rate int

@@ -42,7 +42,7 @@ func (p *probe) optimism(now int64, turn float64, bias DB) DB {
 // curiosity is one deviation of the bias of a radio that measures every frame, or at a fixed period, added to the forecast. Only a faster rate
 // can show that a few losses were bad luck, and each try narrows the doubt. A link that limits its losses has none.
 func (a *Adapter) curiosity() DB {
-	if !a.readsHeaders && !a.followsRhythm() || a.ladders.maxLoss > 0 || a.usesPanel() {
+	if !a.readsHeaders && (a.sounded || !a.rhythm.found()) || a.ladders.maxLoss > 0 || a.usesPanel() {
 		return 0
 	}
 	return DB(math.Sqrt(max(0, a.belief.channels[0].filter.covariance[bias][bias])))

@@ -38,6 +38,10 @@ type rhythm struct {
 	products       [len(features{})]features
 	moves, weights features
 	misses         float64
+	// believed holds the amplitudes that the belief has forecast, newest first, and
+	// edge is by how much the regression's relative errors have been the smaller.
+	believed [longestLead]float64
+	edge     float64
 }
 
 func (r *rhythm) lead() int { return int((2*r.delay + 2*r.period - 1) / (2 * r.period)) }
@@ -88,6 +92,8 @@ func (x *features) dot(y *features) (sum float64) {
 func (r *rhythm) fit(share float64) {
 	x, move := r.featuresAt(r.lead()), r.amplitudes[0]-r.amplitudes[r.lead()]
 	miss, stiffness := move-x.dot(&r.weights), float64(ridge*r.usual*r.usual)
+	forecast := max(r.amplitudes[0]-miss, math.Sqrt(r.misses))
+	r.edge += float64(share * (mismatch(r.believed[r.lead()-1], r.amplitudes[0]) - mismatch(forecast, r.amplitudes[0]) - r.edge))
 	r.misses += float64(share * (float64(miss*miss) - r.misses))
 	for i := range x {
 		r.moves[i] += float64(share * (float64(x[i]*move) - r.moves[i]))
@@ -95,6 +101,21 @@ func (r *rhythm) fit(share float64) {
 			r.products[i][j] += float64(share * (float64(x[i]*x[j]) - r.products[i][j]))
 		}
 		r.weights[i] += (r.moves[i] - r.products[i].dot(&r.weights) - float64(stiffness*r.weights[i])) / (r.products[i][i] + stiffness)
+	}
+}
+
+// mismatch is from 0 to 1 at any level, so that neither a fade nor a strong spell outweighs the rest.
+func mismatch(a, b float64) float64 {
+	relative := (a - b) / (a + b)
+	return float64(relative * relative)
+}
+
+// challengeRhythm notes what the belief expects to be measured a lead from now. It does better where the level wanders far.
+func (a *Adapter) challengeRhythm() {
+	if r := a.rhythm; r.count > 0 {
+		mean, _ := a.belief.predict(0, a.measured+int64(r.lead())*r.period)
+		copy(r.believed[1:], r.believed[:])
+		r.believed[0] = ((mean + a.Bias()) / 2).Ratio()
 	}
 }
 
@@ -107,10 +128,10 @@ func (r *rhythm) predict() (snr DB, variance float64) {
 	return DB(2 * RatioToDB(amplitude)), float64(spread * spread)
 }
 
-// followsRhythm reports whether the radio has a period, and its next measurement is not overdue.
+// followsRhythm reports whether the radio has a period, the regression does better than the belief, and no measurement is overdue.
 func (a *Adapter) followsRhythm() bool {
 	r := a.rhythm
-	return !a.sounded && r.found() && a.now-a.measured < r.delay+r.period
+	return !a.sounded && r.found() && r.edge > 0 && a.now-a.measured < r.delay+r.period
 }
 
 // predictByRhythm leaves it to the belief to know the radio's bias and noise.
@@ -129,7 +150,7 @@ func (r *rhythm) remember(keep func(string, float64) float64) {
 		r.soundings = 0
 		return
 	}
-	for _, number := range [...]*float64{&r.soundings, &r.usual, &r.misses} {
+	for _, number := range [...]*float64{&r.soundings, &r.usual, &r.misses, &r.edge} {
 		keepNumber(keep, "rhythm.fit", number)
 	}
 	keepAll := func(numbers []float64) {
@@ -138,6 +159,7 @@ func (r *rhythm) remember(keep func(string, float64) float64) {
 		}
 	}
 	keepAll(r.amplitudes[:])
+	keepAll(r.believed[:])
 	keepAll(r.moves[:])
 	keepAll(r.weights[:])
 	for i := range r.products {

@@ -74,3 +74,12 @@ func TestMistakesWithASimulator(t *testing.T) {
 	l.start("sim", "t.yaml", "--simulator", "python3 steady.py").ends(1, "sim keys do not apply", "testbed's 3 links")
 	l.start("check", "two.yaml").ends(0)
 }
+
+func TestOnlyAnOutsideSimulatorMayRepeatFrames(t *testing.T) {
+	l := simulatorLab(t)
+	repeating := strings.Replace(l.read("two.yaml"), "snr: 15dB", "snr: 15dB, repeats: 3", 1)
+	l.write("outside.yaml", repeating)
+	l.start("check", "outside.yaml").ends(0)
+	l.write("own.yaml", strings.Replace(repeating, "sim: outside", "sim: {snr: 20dB}", 1))
+	l.start("sim", "own.yaml").ends(2, "own.yaml:8", "only an outside simulator makes")
+}

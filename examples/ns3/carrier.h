@@ -29,15 +29,15 @@ class Carrier {
         for (int cqi = 1; cqi <= TOP_CQI; cqi++) {
             from[cqi] = LeastSnrDb([&](double db) { return m_amc->CreateCqiFeedbacks(Flat(db), BLOCKS).at(0) >= cqi; });
         }
-        // A CQI stands for the middle of its range, and the top one's counts as of the usual width.
-        const double usual = (from[TOP_CQI] - from[1]) / (TOP_CQI - 1);
-        for (int cqi = 1; cqi <= TOP_CQI; cqi++) {
-            const double high = cqi < TOP_CQI ? from[cqi + 1] : from[cqi] + usual;
-            m_snrDbOfCqi[cqi] = (from[cqi] + high) / 2;
+        // A CQI stands for the middle of its range.
+        for (int cqi = 1; cqi < TOP_CQI; cqi++) {
+            m_snrDbOfCqi[cqi] = (from[cqi] + from[cqi + 1]) / 2;
         }
-        // CQI 0 is out of range. A fade that has passed a level lies this far under it on average.
-        constexpr double FADE_DEPTH_DB = 10 / M_LN10;
-        m_snrDbOfCqi[0] = from[1] - FADE_DEPTH_DB;
+        // The outer ranges have none. On average, Rayleigh fading that is under a low level is
+        // DEPTH_DB under it, and fading that is over its mean is HEIGHT_DB over it.
+        constexpr double DEPTH_DB = 4.3, HEIGHT_DB = 2.6;
+        m_snrDbOfCqi[0] = from[1] - DEPTH_DB;
+        m_snrDbOfCqi[TOP_CQI] = from[TOP_CQI] + HEIGHT_DB;
     }
 
     double SnrDbOfCqi(int cqi) const { return m_snrDbOfCqi.at(cqi); }

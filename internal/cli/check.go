@@ -43,6 +43,9 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 			badPolicy = fmt.Errorf("%s: %w", t.Path, badPolicy)
 		}
 		links, badTrace := t.Simulation(t.Simulated())
+		if t.LeftOutside() {
+			badTrace = nil // it has no channel to read
+		}
 		doubts, badWire := checkWires(t)
 		if err := cmp.Or(badPolicy, badTrace, badWire); err != nil {
 			return err

@@ -33,6 +33,7 @@ func (t *Testbed) readLinks(links field) {
 		links.fail("there are %d links: list 1 to %d", len(items), control.MaxLinks)
 		return
 	}
+	repeating := slices.ContainsFunc(t.Problem.Rates, func(r phy.Rate) bool { return r.Repeats > 0 })
 	for i, item := range items {
 		var link control.Link
 		if item.object(linkKeys...) {
@@ -58,6 +59,9 @@ func (t *Testbed) readLinks(links field) {
 			hearOnlyFrames(item.key("sim"), s)
 		} else if link.MaxDelay > 0 && t.Radios[i] == nil && s != nil && s.link.Traffic == nil {
 			item.key("max_delay").fail("a link that always has more data has no delay to bound: give its sim some traffic, like traffic: {kind: constant, rate: 64kbps}")
+		}
+		if repeating && (!leftOutside(item.key("sim")) || t.Radios[i] != nil || joinsNodes(item)) {
+			item.fail("the rates have repeats, which only an outside simulator makes: remove those, or give the link sim: outside and no radio")
 		}
 		t.readLimits(item, link.Name+".", []int{i})
 	}

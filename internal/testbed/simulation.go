@@ -274,6 +274,11 @@ func (t *Testbed) Reporting(all bool) (links []sim.Link) {
 	return links
 }
 
+// LeftOutside reports whether every link has sim: outside.
+func (t *Testbed) LeftOutside() bool {
+	return !slices.ContainsFunc(t.root.key("links").items(""), func(link field) bool { return !leftOutside(link.key("sim")) })
+}
+
 // Simulated reports whether every link has a sim key.
 func (t *Testbed) Simulated() bool { return !slices.Contains(t.simulation, nil) }
 
