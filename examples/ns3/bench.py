@@ -56,7 +56,7 @@ def _output(command: list[str], cure: str = "") -> str:
 
 def build_cell(folder: Path) -> Path:
     cell = folder / "lte-cell"
-    sources = [HERE / "main.cc", *HERE.glob("*.h")]
+    sources = [HERE / "cell/main.cc", *HERE.glob("cell/*.h")]
     newest = max(source.stat().st_mtime for source in sources)
     if not cell.exists() or cell.stat().st_mtime < newest:
         # Debian's headers lie in /usr/include, so -Werror spares them.
