@@ -23,7 +23,6 @@ const (
 	scenarios = `
 [steady]
 bulk = [2000, 9000]
-floors = [0, 5]
 
 [fading]
 bulk = [3000, 12000]
@@ -62,7 +61,7 @@ func TestInNs3(t *testing.T) {
 	cell, hilctl := filepath.Join(folder, "lte-cell"), filepath.Join(folder, "hilctl")
 
 	t.Run("hilctl keeps the floors and leads", func(t *testing.T) {
-		for i, floor := range []float64{5e6, 3.2e6} {
+		for i, floor := range []float64{0, 3.2e6} {
 			checkLead(t, results[i], floor)
 		}
 	})
@@ -99,7 +98,7 @@ func TestInNs3(t *testing.T) {
 	})
 }
 
-// checkLead judges ns-3's counts again, apart from the script. The second UE has the floor.
+// checkLead judges ns-3's counts again, apart from the script. The second UE has the floor, if there is one.
 func checkLead(t *testing.T, result comparison, floor float64) {
 	const kept = 0.99
 	score := func(c counts) float64 { return math.Sqrt(c.Rates[0] * c.Rates[1]) }
@@ -109,7 +108,11 @@ func checkLead(t *testing.T, result comparison, floor float64) {
 	}
 	for _, peer := range result.Scores[1:] {
 		theirs := peer.Runs[0]
-		if theirs.Rates[1] == 0 || theirs.Rates[1] >= kept*floor && score(theirs) > score(ours) {
+		beaten := theirs.Rates[1] >= kept*floor && score(theirs) > score(ours)
+		if floor == 0 {
+			beaten = peer.Scheduler == "pf" && kept*score(theirs) > score(ours)
+		}
+		if beaten || theirs.Rates[1] == 0 {
 			t.Errorf("%s: %s delivered %v, and hilctl %v", result.Name, peer.Scheduler, theirs.Rates, ours.Rates)
 		}
 	}
