@@ -161,16 +161,20 @@ func (l *Ladder) RateFor(sinr DB, demand BitRate) int {
 	if demand >= s.table[best].Rate {
 		return best
 	}
-	rungSNR := s.table[best].SNR
+	// A rung that counts on repeats may be far too bold for a first try, so every rate under it is weighed.
+	ceiling, bold := s.table[best].SNR, s.table[best].Repeats > 0
 	most := float64(demand) * s.table[best].ExpectedDelivery(sinr, s.spread)
 	for i := range s.table {
 		r := &s.table[i]
 		carried := float64(min(demand, r.Rate))
-		if !s.allows(i) || r.SNR >= rungSNR || carried < most {
+		if !s.allows(i) || r.SNR >= ceiling || carried < most {
 			continue
 		}
 		if delivered := carried * r.ExpectedDelivery(sinr, s.spread); delivered > most {
 			best, most = i, delivered
+			if !bold {
+				ceiling = r.SNR
+			}
 		}
 	}
 	return best

@@ -53,9 +53,9 @@ func TestALadderValuesRepeatsAsTheyPlayOut(t *testing.T) {
 	testkit.Mentions(t, repeating.Validate(), "8 repeats")
 }
 
-func TestAShortQueueGetsTheSurestRateThatCarriesIt(t *testing.T) {
+func TestAShortQueueDoesNotCountOnRepeats(t *testing.T) {
 	// The slowest carries more of the demand than the risky fastest does, but less than the middle one.
-	table := phy.Table{{Rate: 0.9 * phy.Mbps, SNR: 0}, {Rate: 2 * phy.Mbps, SNR: 3}, {Rate: 9 * phy.Mbps, SNR: 18}}
+	table := phy.Table{{Rate: 0.9 * phy.Mbps, SNR: 0}, {Rate: 2 * phy.Mbps, SNR: 3}, {Rate: 9 * phy.Mbps, SNR: 18, Repeats: 3}}
 	ladder := phy.NewLadder(table, 3)
 	if rung, short := ladder.At(19).Rate, ladder.RateFor(19, phy.Mbps); rung != 2 || short != 1 {
 		t.Errorf("a long queue gets rate %d and a short one %d, want 2 and 1", rung, short)
