@@ -90,7 +90,13 @@ func (l *Loop) bar() {
 // admit returns the policy's grants, less those to links with no demand, and
 // cut down to the hard limits. It trusts nothing that the policy could have changed.
 func (l *Loop) admit(grants []Grant) []Grant {
-	grants = slices.DeleteFunc(grants, func(g Grant) bool { return !(l.slot.Links[g.Link].Demand > 0) })
+	grants = slices.DeleteFunc(grants, func(g Grant) bool {
+		idle := !(l.slot.Links[g.Link].Demand > 0)
+		if idle && l.slot.Barred(g.Link).Has(g.Power) {
+			l.tally.cut++ // it was a hard limit that left the link no demand
+		}
+		return idle
+	})
 	if !l.limits.restricts {
 		return grants
 	}

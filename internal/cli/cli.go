@@ -33,6 +33,8 @@ type exitError struct {
 	status int
 }
 
+func (e exitError) Unwrap() error { return e.error }
+
 // failed marks an error that came while running. It passes nil through.
 func failed(err error) error {
 	if err == nil {
@@ -62,6 +64,9 @@ func Execute(set policies.Set) int {
 	err := newRootCommand(set).ExecuteContext(ctx)
 	if err == nil {
 		return 0
+	}
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		err = failed(errors.New("interrupted before there was a result"))
 	}
 	fmt.Fprintln(os.Stderr, err)
 	return statusOf(err)

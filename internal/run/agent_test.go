@@ -89,6 +89,9 @@ func TestWindowsHoldWhateverAnAgentDoes(t *testing.T) {
 			if a := res.Agent; !want(a) || a.Grants+a.Weights+a.Fallbacks() != slots {
 				t.Errorf("%+v", *a)
 			}
+			if habit == "hogs" && res.Grants.Cut < slots/2 {
+				t.Errorf("only %d of its grants count as cut or withheld", res.Grants.Cut)
+			}
 			if r := replayed(t, o.Record.Path); r.Mismatches > 0 || r.Slots != slots {
 				t.Error(r)
 			}

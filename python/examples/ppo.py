@@ -30,7 +30,7 @@ def features(setup: hilctl.Setup, seen: hilctl.Observation) -> NDArray[Any]:
     return np.concatenate([
         np.tanh(seen["best_bps"].max(axis=1) / top),
         np.tanh(seen["mean_bps"] * len(setup.links) / top),
-        np.tanh(seen["owed"] / far),
+        np.tanh(seen["owed"][:len(far)] / far),
     ], dtype=np.float32)
 
 
@@ -74,8 +74,8 @@ def train(testbed: str, path: str, steps: int) -> None:
     envs.close()
     result = hilctl.compare(testbed, Trained(path), slots=20_000,
                             policies=["pdfw", "proportional-fair"])
-    print(result.policies[["score.mean", "of_optimum.mean", "promises_met",
-                           "worst_miss.mean"]])
+    shown = ["score.mean", "score.ci95", "of_optimum.mean", "promises_met"]
+    print(result.policies[shown].to_string())
 
 
 def main() -> None:

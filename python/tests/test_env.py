@@ -31,6 +31,7 @@ def test_check_env_passes_without_a_warning(testbed, name, action):
             check_env(env)
             steps, _ = play(env, lambda _: env.action_space.sample(), seed=1)
     assert len(steps) == 50
+    assert all(field.size for field in steps[0][0].values())
 
 
 def test_a_seed_gives_one_episode_and_another_seed_another(testbed):
@@ -94,14 +95,15 @@ def test_an_illegal_action_is_left_to_pdfw_and_never_pays(eight):
     env = hilctl.Env(eight, slots=200)
     twice = [Grant(0, 0, 0, 0), Grant(1, 0, 0, 0)]
     steps, result = play(env, lambda _: twice, seed=1)
-    assert all(reward <= -1 and answer == "illegal"
-               for _, reward, answer in steps)
+    worst, _ = play(env, lambda _: Grant(0, 0, 5, 4), seed=1)
+    assert {answer for _, _, answer in steps} == {"illegal"}
+    assert max(step[1] for step in steps) < min(step[1] for step in worst)
     assert result["links"] == hilctl.sim(eight, slots=200)["links"]
 
 
 def test_the_link_after_the_last_is_no_grant(testbed):
     env = hilctl.Env(testbed("channels"), action="grants", slots=20)
-    _, result = play(env, lambda _: np.array([[3, 0, 0, 0], [1, 0, 0, 2]]))
+    _, result = play(env, lambda _: np.array([3, 0, 0, 0, 1, 0, 0, 2]))
     assert result.links["duty"].tolist() == [0, 1, 0]
 
 
@@ -148,6 +150,11 @@ def test_mistakes_are_named(eight, tmp_path, monkeypatch):
         env.step(np.ones((8, 1)))
     assert env.step(np.ones(8))[4] == {"answer": "weights"}
     env.close()
+    broken.write_text(eight.read_text())
+    env = hilctl.Env(broken)
+    broken.write_text(eight.read_text().partition("  - {name: l7")[0])
+    with pytest.raises(hilctl.Error, match="new Env"):
+        env.reset()
     monkeypatch.setenv("HILCTL", str(tmp_path / "absent"))
     with pytest.raises(hilctl.Error, match="no program"):
         hilctl.Env(eight)

@@ -50,3 +50,9 @@ def test_a_saved_result_loads(testbed, tmp_path):
 def test_what_is_no_record_is_refused(eight):
     with pytest.raises(hilctl.Error, match="eight.yaml"):
         hilctl.read_record(eight)
+    with pytest.raises(hilctl.Error, match="read_record"):
+        hilctl.read_result(eight)
+
+
+def test_no_promises_still_have_their_columns(testbed):
+    assert hilctl.sim(testbed("plain"), slots=9).promises["state"].empty

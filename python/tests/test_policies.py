@@ -141,3 +141,20 @@ def test_what_hilctl_refuses_is_raised(eight, fair):
     with pytest.raises(hilctl.Error, match="l6.min_rate") as unmet:
         hilctl.sim(eight, fair, slots=500, strict=True)
     assert unmet.value.status == 3
+
+
+def test_an_agent_that_skips_slots_misses_no_delivery(eight):
+    class Drowsy:
+        bits = 0
+
+        def finish(self, seen):
+            self.bits += seen["delivered_bits"].sum()
+
+        def decide(self, seen):
+            self.finish(seen)
+            time.sleep(0.03)
+
+    policy = Drowsy()
+    result = hilctl.sim(eight, policy, slots=40, time_agent=True)
+    assert result["agent"]["late"] == 40
+    assert policy.bits == pytest.approx(result.links["rate_bps"].sum() * 0.4)

@@ -244,7 +244,7 @@ var errMostlySlow = errors.New("most of the agent's answers would be late in a r
 var troubleTexts = [fates]string{
 	Late:    "is late, so pdfw decides such slots",
 	Crashed: "has failed in a slot, so pdfw decides such slots",
-	Illegal: "gave an illegal answer, so pdfw decides such slots",
+	Illegal: "gave an illegal answer (a grant holds indexes from 0, and no dBm or bit/s), so pdfw decides such slots",
 }
 
 // refuse leaves the slot to pdfw.

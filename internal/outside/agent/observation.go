@@ -52,7 +52,8 @@ type observation struct {
 
 func newObservation(p *control.Problem) *observation {
 	o := &observation{problem: p, books: newBooks(p)}
-	one, links, promises := []int{1}, []int{len(p.Links)}, []int{len(p.Promises)}
+	// Learners cannot take an empty field.
+	one, links, promises := []int{1}, []int{len(p.Links)}, []int{max(len(p.Promises), 1)}
 	channels, peak := []int{len(p.Links), p.Channels()}, float64(p.Rates.Peak())
 	layout := []struct {
 		into *column
@@ -151,7 +152,7 @@ func (o *observation) showChoices(link int, slot *control.Slot) {
 func (o *observation) showBooks(last Fate) {
 	b, seconds := &o.books, o.problem.Slot.Seconds()
 	for link, fresh := range b.fresh {
-		o.delivered.set(link, float64(fresh.Rate)*seconds)
+		o.delivered.set(link, o.delivered.values[link]+float64(fresh.Rate)*seconds)
 	}
 	b.balance()
 	for link := range b.total {
@@ -172,8 +173,10 @@ func (o *observation) conclude(s *control.Summary, last Fate) {
 	o.showBooks(last)
 }
 
+// framed is for sending. Until then deliveries add up, so an agent that skips slots misses none.
 func (o *observation) framed(kind outside.Kind) []byte {
 	o.frame = outside.AppendFrame(o.frame[:0], kind, o.numbers)
+	clear(o.delivered.values)
 	return o.frame
 }
 

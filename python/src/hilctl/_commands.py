@@ -96,11 +96,11 @@ def run(testbed: File, policy: Policy | str | None = None,
     return _command("run", testbed, policy, options)
 
 
-def compare(testbed: File, policy: Policy | None = None,
+def compare(testbed: File, policy: Policy | str | None = None,
             **options: object) -> Result:
     """Set your policy, in the row "agent", beside the built-in ones."""
     if isinstance(policy, str):
-        raise TypeError(f"name built-in policies as policies=[{policy!r}]")
+        policy, options = None, {"policies": ["pdfw", policy], **options}
     return _command("compare", testbed, policy, options)
 
 

@@ -12,16 +12,20 @@ from numpy.typing import NDArray
 
 from . import _exchange
 from ._exchange import Channel
-from ._setup import NUMBER, Layout, Observation, read_setup
+from ._setup import NUMBER, Layout, Observation, Setup, read_setup
+
+
+# An observation holds its indexes as floats, and argmax returns NumPy's own.
+_Index = Union[float, "np.integer[Any]", "np.floating[Any]"]
 
 
 class Grant(NamedTuple):
     """Who sends in a slot, and how. Each is an index into the setup."""
 
-    link: int
-    channel: int
-    rate: int
-    power: int
+    link: _Index
+    channel: _Index
+    rate: _Index
+    power: _Index
 
 
 Answer = Union[
@@ -46,20 +50,27 @@ An object may also have ``reset(setup)`` for the start of a run,
 _GRANT_NUMBERS = len(Grant._fields)
 
 
-def encode(answer: Answer, links: int) -> tuple[int, bytes]:
+def _is_flat_grants(answer: Answer, setup: Setup) -> bool:
+    """Tell a Grant, or an action of the space "grants", from weights."""
+    return isinstance(answer, Grant) or (
+        isinstance(answer, np.ndarray) and answer.dtype.kind in "iu"
+        and answer.size == _GRANT_NUMBERS * setup.max_grants)
+
+
+def encode(answer: Answer, setup: Setup) -> tuple[int, bytes]:
     """Return an answer's kind and numbers. hilctl judges what is legal."""
     if answer is None:
         return _exchange.PASS, b""
     numbers = np.asarray(answer, NUMBER)
-    if numbers.ndim == 1 and numbers.size and not isinstance(answer, Grant):
-        return _exchange.WEIGHTS, numbers.tobytes()
-    if numbers.size and (
-            numbers.ndim not in (1, 2) or numbers.shape[-1] != _GRANT_NUMBERS):
+    if numbers.ndim == 1:
+        if numbers.size and not _is_flat_grants(answer, setup):
+            return _exchange.WEIGHTS, numbers.tobytes()
+    elif numbers.size and numbers.shape[1:] != (_GRANT_NUMBERS,):
         raise ValueError(
             f"an answer of shape {numbers.shape} is neither grants nor "
             "weights: give rows of (link, channel, rate, power), or a flat "
             "list with a weight for each link")
-    grants = numbers.reshape(-1, _GRANT_NUMBERS)
+    grants, links = numbers.reshape(-1, _GRANT_NUMBERS), len(setup.links)
     # The link after the last stands for no grant, in an action of fixed size.
     if links in grants[:, 0].tolist():
         grants = grants[grants[:, 0] != links]
@@ -104,7 +115,7 @@ def attend(channel: Channel, policy: Policy) -> bytes:
         kind, payload = channel.receive()
         if kind == _exchange.SETUP:
             setup = read_setup(payload)
-            layout, links = Layout(setup), len(setup.links)
+            layout = Layout(setup)
             # An agent that is started again may begin with a changed run.
             changed, started = started and setup.changed, True
             _tell(policy, "update" if changed else "reset", setup)
@@ -113,7 +124,7 @@ def attend(channel: Channel, policy: Policy) -> bytes:
             observation = layout.observe(payload)
             slot = observation["slot"].item()
             try:
-                kind, numbers = encode(decide(observation), links)
+                kind, numbers = encode(decide(observation), setup)
             except Exception as error:
                 channel.answer(slot, _exchange.FAILED, b"")
                 failures.report(error)

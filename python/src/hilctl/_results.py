@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
-from ._program import File, Program
+from ._program import Error, File, Program
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,6 +18,7 @@ _TEXT_COLUMNS = ("link", "rate", "promise", "subject", "event")
 # hilctl puts an apostrophe before what a spreadsheet would run as a formula.
 _DEFUSED = r"^'(?=[ \t\r\n]*[=+\-@])"
 _NO_SNR_DB = -300
+_PROMISE_COLUMNS = ["limit", "achieved", "state", "unit", "at_least", "price"]
 
 
 class Result(Mapping[str, Any]):
@@ -48,7 +49,8 @@ class Result(Mapping[str, Any]):
     @property
     def promises(self) -> "DataFrame":
         """A row for each promise of a run, by its name."""
-        return self.frame("promises")
+        frame = self.frame("promises")
+        return frame if len(frame) else frame.reindex(columns=_PROMISE_COLUMNS)
 
     @property
     def policies(self) -> "DataFrame":
@@ -84,7 +86,11 @@ def _frame(rows: list[dict[str, Any]]) -> "DataFrame":
 def read_result(path: File) -> Result:
     """Read a file that a command wrote with --json."""
     with open(path, encoding="utf-8") as file:
-        return Result(json.load(file))
+        try:
+            return Result(json.load(file))
+        except ValueError as error:
+            raise Error(f"{path} is no result of --json: "
+                        "for a record, use read_record") from error
 
 
 def read_record(path: File, table: Table = "grants") -> "DataFrame":

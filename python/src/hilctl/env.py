@@ -22,8 +22,6 @@ Action = Literal["weights", "prices", "grants"]
 
 _ID = "hilctl/Testbed-v0"
 _ANSWERS = ("grants", "weights", "passed", "late", "crashed", "illegal")
-# A slot of an even share of the top rate earns 1.
-_ILLEGAL_PENALTY = 1.0
 _DRAWN_SEEDS = 2**63
 
 gymnasium.register(_ID, entry_point="hilctl.env:Env")
@@ -41,9 +39,22 @@ def _action_space(action: Action, setup: Setup) -> spaces.Space[Any]:
         # The link after the last stands for no grant.
         grant = [links + 1, setup.channels, len(setup.rates),
                  len(setup.powers_dbm)]
-        return spaces.MultiDiscrete(np.array([grant] * setup.max_grants))
+        return spaces.MultiDiscrete(grant * setup.max_grants)
     rows = 3 if action == "prices" else 1
     return spaces.Box(0, 1, (rows * links,), np.float32)
+
+
+def _worst_loss(setup: Setup) -> float:
+    """Bound what one slot's grants can add to the promises' misses."""
+    most = {"rate": max(rate.rate_bps for rate in setup.rates),
+            "power": 10 ** (max(setup.powers_dbm) / 10), "duty": 1.0}
+    loss = 0.0
+    for promise in setup.promises:
+        sign = -1 if promise.at_least else 1
+        spent = sum(max(sign * term[name] * most[name], 0)
+                    for term in promise.terms for name in most)
+        loss += 1 + (spent / abs(promise.limit) if promise.limit else 0)
+    return loss
 
 
 class Env(gymnasium.Env[Observation, Answer]):
@@ -68,6 +79,9 @@ class Env(gymnasium.Env[Observation, Answer]):
         if "seed" in options or "record" in options:
             raise ValueError("a seed and a record belong to one episode: use "
                              'reset(seed=1, options={"record": "a.rec"})')
+        if "state" in options:
+            raise ValueError("with a state, a seed would not repeat: "
+                             "leave it out")
         self._testbed, self._reward = os.path.abspath(testbed), reward
         self._options = {"quiet": True, "slots": slots, **options}
         self._logged: set[str] = set()
@@ -77,6 +91,7 @@ class Env(gymnasium.Env[Observation, Answer]):
         self.close()
         self.observation_space = _observation_space(self.setup)
         self.action_space = _action_space(action, self.setup)
+        self._fields = self.setup.fields
         self.spec = gymnasium.envs.registration.EnvSpec(
             _ID, entry_point="hilctl.env:Env",
             kwargs={"testbed": self._testbed, "action": action,
@@ -92,6 +107,7 @@ class Env(gymnasium.Env[Observation, Answer]):
         self._channel = Channel(program.output, program.input)
         self.setup: Setup = read_setup(self._expect(_exchange.SETUP))
         self._layout = Layout(self.setup)
+        self._worst_loss = _worst_loss(self.setup)
         self._channel.ready()
         observation = self._layout.observe(self._expect(_exchange.SLOT))
         self._slot, self._earned = observation["slot"].item(), 0.0
@@ -118,7 +134,12 @@ class Env(gymnasium.Env[Observation, Answer]):
         super().reset(seed=seed)
         if seed is None:
             seed = int(self.np_random.integers(_DRAWN_SEEDS))
-        return self._start({**(options or {}), "seed": seed}), {"seed": seed}
+        observation = self._start({**(options or {}), "seed": seed})
+        if self.setup.fields != self._fields:
+            self.close()
+            raise Error(f"{self._testbed} no longer fits this environment's "
+                        "spaces: make a new Env")
+        return observation, {"seed": seed}
 
     def step(
         self, action: Answer,
@@ -127,8 +148,7 @@ class Env(gymnasium.Env[Observation, Answer]):
         if self._program is None:
             raise gymnasium.error.ResetNeeded(
                 "no episode is under way: call reset")
-        self._channel.answer(
-            self._slot, *encode(action, len(self.setup.links)))
+        self._channel.answer(self._slot, *encode(action, self.setup))
         kind, payload = self._channel.receive()
         over = kind == _exchange.LAST
         if kind != _exchange.SLOT and not over:
@@ -153,7 +173,7 @@ class Env(gymnasium.Env[Observation, Answer]):
         reward, self._earned = earned - self._earned, earned
         if answer == "illegal":
             # What pdfw earned in its place must not teach it to be illegal.
-            return min(reward, 0.0) - _ILLEGAL_PENALTY
+            return min(reward, 0.0) - 1 - self._worst_loss
         return reward
 
     def close(self) -> None:
