@@ -155,6 +155,7 @@ def serve(policy: Policy) -> None:
     # A collection that walks every loaded module would take many slots.
     gc.freeze()
     attend(Channel(open(incoming, "rb", closefd=False), to_hilctl), policy)
+    gc.unfreeze()
     try:
         to_hilctl.close()
     except BrokenPipeError:
