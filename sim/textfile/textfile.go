@@ -5,6 +5,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -36,6 +37,7 @@ type Reader struct {
 	Line  int
 	Ended bool
 
+	text       *bufio.Reader
 	scanner    *bufio.Scanner
 	read, most int64
 	err        error
@@ -78,11 +80,10 @@ func NewReader(from io.Reader, encodingName string, most int64) (*Reader, error)
 	if err != nil {
 		return nil, err
 	}
-	text := io.Reader(buffered)
-	if decoding != nil {
-		text = decoding.NewDecoder().Reader(buffered)
+	if r.text = buffered; decoding != nil {
+		r.text = bufio.NewReader(decoding.NewDecoder().Reader(buffered))
 	}
-	r.scanner = bufio.NewScanner(text)
+	r.scanner = bufio.NewScanner(r.text)
 	r.scanner.Buffer(make([]byte, 64<<10), MaxLine+2)
 	r.scanner.Split(r.split)
 	return r, nil
@@ -153,8 +154,7 @@ func (r *Reader) Next() (line []byte, ok bool) {
 	}
 	r.Line++
 	line = r.scanner.Bytes()
-	if r.read += int64(len(line)) + 1; r.read > r.most {
-		r.err = fmt.Errorf("it holds more than %d MiB of text: cut it down", r.most>>20)
+	if r.count(len(line) + 1); r.err != nil {
 		return nil, false
 	}
 	// Joined files have marks in the middle. A power cut leaves zeros at the end, and DOS a Ctrl-Z.
@@ -171,15 +171,38 @@ func (r *Reader) Next() (line []byte, ok bool) {
 	return line, true
 }
 
-// Err returns why Next stopped before the end, if it did.
+func (r *Reader) count(bytes int) {
+	if r.read += int64(bytes); r.read > r.most {
+		r.err = fmt.Errorf("it holds more than %d MiB of text: cut it down", r.most>>20)
+	}
+}
+
+// Head returns the start of the text, before any of it is read.
+func (r *Reader) Head() []byte {
+	head, _ := r.text.Peek(512) // an error comes again with the first line
+	return head
+}
+
+// Read is for text that need not come in lines, and takes the place of Next.
+func (r *Reader) Read(into []byte) (n int, err error) {
+	if r.err == nil {
+		n, err = r.text.Read(into)
+		r.Line += bytes.Count(into[:n], []byte("\n"))
+		if r.count(n); err != nil && err != io.EOF {
+			r.err = err
+		}
+	}
+	return n, cmp.Or(r.Err(), err)
+}
+
+// Err returns why Next or Read stopped before the end, if it did.
 func (r *Reader) Err() error {
-	switch err := r.scanner.Err(); {
+	switch err := cmp.Or(r.scanner.Err(), r.err); {
 	case errors.Is(err, bufio.ErrTooLong):
 		return fmt.Errorf("line %d is longer than %d MiB: check that this is a text file", r.Line+1, MaxLine>>20)
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, gzip.ErrChecksum):
 		return fmt.Errorf("its compressed data is cut short or damaged after line %d: save what is sound with zcat", r.Line)
-	case err != nil:
+	default:
 		return err
 	}
-	return r.err
 }

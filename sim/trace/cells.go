@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -18,8 +19,44 @@ type line struct {
 
 // lines reads a sample of the file first, and then gives every line from the start.
 type lines struct {
-	text   *textfile.Reader
+	text   lineReader
 	queued []line
+}
+
+// lineReader is a text file, or a sheet written out as one.
+type lineReader interface {
+	// read returns a line that is good until the next call.
+	read() (next line, ok bool)
+	// Err returns why it stopped before the end, if it did.
+	Err() error
+}
+
+// plainText has no colour codes.
+type plainText struct {
+	*textfile.Reader
+	stripped []byte
+}
+
+func (p *plainText) read() (line, bool) {
+	const escape = 0x1b
+	text, ok := p.Next()
+	if bytes.IndexByte(text, escape) < 0 {
+		return line{text, p.Line, p.Ended}, ok
+	}
+	p.stripped = p.stripped[:0]
+	for at := 0; at < len(text); at++ {
+		if text[at] != escape {
+			p.stripped = append(p.stripped, text[at])
+			continue
+		}
+		// After its bracket, a code runs through digits and punctuation to one letter.
+		if at++; at < len(text) && (text[at] == '[' || text[at] == '(') {
+			for at++; at < len(text) && text[at] >= ' ' && text[at] < '@'; {
+				at++
+			}
+		}
+	}
+	return line{p.stripped, p.Line, p.Ended}, ok
 }
 
 func (l *lines) sample() []line {
@@ -34,7 +71,7 @@ func (l *lines) sample() []line {
 			sample, size = append(sample, next), size+len(next.text)
 		}
 	}
-	l.queued = sample
+	l.queued = slices.Concat(sample, l.queued)
 	return sample
 }
 
@@ -44,16 +81,16 @@ func (l *lines) next() (line, bool) {
 		l.queued = l.queued[1:]
 		return first, true
 	}
-	text, ok := l.text.Next()
-	next := line{text, l.text.Line, l.text.Ended}
-	if ok && opensQuote(text) {
-		next.text = bytes.Clone(text)
+	next, ok := l.text.read()
+	if ok && opensQuote(next.text) {
+		next.text = bytes.Clone(next.text)
 		for open := true; open && len(next.text) < textfile.MaxLine; {
-			if text, ok = l.text.Next(); !ok {
+			more, ok := l.text.read()
+			if !ok {
 				break
 			}
-			next.text, next.ended = append(append(next.text, '\n'), text...), l.text.Ended
-			open = bytes.Count(text, []byte{'"'})%2 == 0 || opensAgain(text)
+			next.text, next.ended = append(append(next.text, '\n'), more.text...), more.ended
+			open = bytes.Count(more.text, []byte{'"'})%2 == 0 || opensAgain(more.text)
 		}
 		return next, true
 	}
@@ -188,6 +225,15 @@ func continues(cell, word []byte) bool {
 }
 
 func isDigit(b byte) bool { return b >= '0' && b <= '9' }
+
+func isLetter(b byte) bool { return b|0x20 >= 'a' && b|0x20 <= 'z' }
+
+func cellAt(cells [][]byte, index int) []byte {
+	if index < len(cells) {
+		return cells[index]
+	}
+	return nil
+}
 
 // width is the number of cells up to the last that is not empty.
 func width[T string | []byte](cells []T) int {

@@ -10,51 +10,78 @@ import (
 	"strings"
 )
 
-// column gathers one column's values.
+// column gathers one column's numbers as they stand. What they are is judged once all are there.
 type column struct {
 	index      int
 	name, kind string
-	// told is set when the user has said what the values are.
-	told, linear bool
-	missingCells []string
-	missingAt    []float64
+	// told is set when the user has said what the values are. The others are what its name, its unit and its tool say.
+	told, linear, decibels, toolIsLinear bool
+	missingCells                         []string
+	missingAt, measured                  []float64
+	// witnesses are the columns whose 0, beside a 0 here, shows that nothing was measured.
+	witnesses []int
 
 	latest float64
 	values []float64
 	// decimals is the number that every value so far has had, or -1.
-	decimals  int
-	sentinels int
+	decimals int
+	// firstHuge is the first value that no level in decibels could be, and hugeLine its line.
+	firstHuge float64
+	hugeLine  int
 }
 
-var powerName = regexp.MustCompile(`(?i)rssi|rsrp|rx_?(power|lev)`)
+// mostDB is the furthest from 0 that a level in decibels can be.
+const mostDB = 200
 
-func (r *rowReader) newColumn(index int) *column {
-	c := &column{index: index, name: r.nameOf(index), kind: r.options.Values, told: r.options.Values != "", missingCells: r.options.Missing}
-	for _, cell := range c.missingCells {
+// unwitnessed stands for a 0 whose row shows that nothing was measured, until the values are interpreted.
+var unwitnessed = math.Inf(1)
+
+var witnessName = regexp.MustCompile(`^(dl|ul)?(is)?(attached|connected|n(um|of)?samples|rsrp|rssi|pl|pathloss|brate|nofok)$`)
+
+func numbersOf(cells []string) (numbers []float64) {
+	for _, cell := range cells {
 		if value, _, kind := parseValue([]byte(cell)); kind == number {
-			c.missingAt = append(c.missingAt, value)
+			numbers = append(numbers, value)
 		}
 	}
-	if slices.Contains(r.header, "ul_n_samples") && slices.Contains(r.header, "IMSI") && c.name == "ul_sinr" {
-		c.missingAt = append(c.missingAt, 0)
-		r.note("this is a SCOPE log, in which an ul_sinr of 0 means no measurement")
-	}
-	name, unit := splitUnit(c.name)
-	switch {
+	return numbers
+}
+
+func (g *gatherer) newColumn(index int) *column {
+	o, own := g.options, g.ownName(index)
+	c := &column{index: index, name: g.nameOf(index), kind: o.Values, told: o.Values != "", missingCells: o.Missing, missingAt: numbersOf(o.Missing), measured: numbersOf(o.Measured)}
+	name, unit := splitUnit(own)
+	switch named := kindOfName(name); {
+	case o.Values == "linear":
+		c.kind, c.linear = "snr", true
 	case c.told:
-	case strings.Contains(name, "cqi"):
-		c.kind = "cqi"
-	case powerName.MatchString(name) || r.options.NoiseFloor != nil:
+	case o.NoiseFloor != nil && named != "cqi":
 		c.kind = "rssi"
-	case index < len(r.header) && r.header[index] != "":
+	case named != "":
+		c.kind = named
+	case strings.Trim(own, "0123456789") != "" || own != "" && !g.keyed:
 		c.kind = "snr"
 	}
 	c.setUnit(unit)
+	c.toolIsLinear = unit == "" && (name == "sinr" || name == "rsrp") && g.tool.writesRatios(g.header)
+	// A witness for one direction says nothing of the other.
+	way := map[bool]string{true: "ul", false: "dl"}[strings.HasPrefix(name, "ul") || strings.HasPrefix(name, "pu")]
+	c.witnesses = g.where(func(i int) bool {
+		if i == index || len(g.names) > mostWitnessed {
+			return false
+		}
+		m := witnessName.FindStringSubmatch(bare(g.ownName(i)))
+		return m != nil && (m[1] == "" || m[1] == way)
+	})
 	return c
 }
 
+// mostWitnessed keeps a table with a column for each of thousands of links from being searched once for each.
+const mostWitnessed = 512
+
 func (c *column) setUnit(unit string) {
-	switch c.linear = c.linear || unit == "lin" || unit == "linear"; {
+	c.linear, c.decibels = c.linear || unit == "lin" || unit == "linear", c.decibels || unit == "db" || unit == "dbm"
+	switch {
 	case c.told:
 	case unit == "dbm":
 		c.kind = "rssi"
@@ -63,28 +90,36 @@ func (c *column) setUnit(unit string) {
 	}
 }
 
-func (c *column) parse(cell []byte) error {
+func (c *column) parse(cells [][]byte, line int) error {
+	// srsRAN Project writes this CQI until it has had a report.
+	const noCQI = -1
+	cell := cellAt(cells, c.index)
 	value, unit, kind := parseValue(cell)
 	if unit != "" {
 		c.setUnit(unit)
 	}
 	switch {
-	case kind == missing, kind == number && slices.Contains(c.missingAt, value),
+	case kind == missing, kind == number && slices.Contains(c.missingAt, value), c.kind == "cqi" && value == noCQI,
 		kind == text && slices.ContainsFunc(c.missingCells, func(m string) bool { return strings.EqualFold(m, string(cell)) }):
 		value = math.NaN()
 	case kind == text:
 		return strayLine{fmt.Errorf("%.40q in column %s is not a number: correct it, list it under missing, or start the line with #", cell, c.name)}
-	case c.linear && value >= 0:
-		value = 10 * math.Log10(value)
-	case math.Abs(value) > 200 && isSentinel(value):
-		value, c.sentinels = math.NaN(), c.sentinels+1
-	case math.Abs(value) > 200 && !math.IsInf(value, -1) || c.linear:
-		return fmt.Errorf("%.40s in column %s is no level in decibels: check the column, or list the value under missing", cell, c.name)
-	case c.kind == "cqi" && (value < 0 || value > 15):
+	case math.Abs(value) > mostDB && !isSentinel(value) && !math.IsInf(value, -1):
+		if c.hugeLine == 0 {
+			c.firstHuge, c.hugeLine = value, line
+		}
+	case c.kind == "cqi" && (value < 0 || value > 15) && !isSentinel(value):
 		return fmt.Errorf("%.40s in column %s is no CQI, which runs from 0 to 15: list it under missing, or set values", cell, c.name)
+	case value == 0 && c.kind != "cqi" && !slices.Contains(c.measured, 0) && slices.ContainsFunc(c.witnesses, func(i int) bool { return isZero(cellAt(cells, i)) }):
+		value = unwitnessed
 	}
 	c.latest = value
 	return nil
+}
+
+func isZero(cell []byte) bool {
+	value, ok := parsePlain(cell)
+	return ok && value == 0 || bytes.EqualFold(cell, []byte("false"))
 }
 
 func decimalsOf(cell []byte) int {
@@ -111,24 +146,6 @@ func (c *column) keep(cell []byte) {
 		}
 	}
 	c.values = append(c.values, c.latest)
-}
-
-func (c *column) finish(r *rowReader) (*Log, error) {
-	if !slices.ContainsFunc(c.values, usable) {
-		return nil, fmt.Errorf("column %s has no measurement in any of its %d rows: choose another column or file", c.name, len(c.values))
-	}
-	if c.sentinels > 0 {
-		r.note("%d values in column %s are placeholders, such as -999, and count as missing", c.sentinels, c.name)
-	}
-	// With no name to go by, only values that no CQI could have tell what they are.
-	if c.kind == "" && slices.ContainsFunc(c.values, func(v float64) bool { return v < 0 || v > 15 }) {
-		c.kind = "snr"
-	}
-	const weakest = -50
-	if c.kind == "snr" && !c.told && !slices.ContainsFunc(c.values, func(v float64) bool { return v > weakest }) {
-		c.kind = "rssi"
-	}
-	return &Log{Format: r.format, Column: c.name, Kind: c.kind, Values: c.values, options: r.options}, nil
 }
 
 func usable(value float64) bool { return value >= -math.MaxFloat64 }

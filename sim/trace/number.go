@@ -20,7 +20,7 @@ const (
 var missingSpellings = map[string]bool{
 	"": true, "-": true, "--": true, "---": true, ".": true, "?": true, "na": true, "n/a": true, "n.a.": true, "n.a": true, "<na>": true,
 	"nan": true, "-nan": true, "null": true, "(null)": true, "none": true, "nil": true, "missing": true, "unknown": true, "undefined": true,
-	"no data": true, "nodata": true, `\n`: true, "nd": true, "n/d": true,
+	"no data": true, "nodata": true, `\n`: true, "nd": true, "n/d": true, "ovl": true,
 }
 
 var lookalikes = strings.NewReplacer("\u2212", "-", "\u2013", "-", "\u2014", "-", "\u2010", "-", "\u200b", "", "\u200e", "")

@@ -39,7 +39,7 @@ func pieces(list []piece, cell []byte) []piece {
 				p.value, p.digits = p.value*10+int(cell[at]-'0'), p.digits+1
 			}
 		}
-		for p.digits == 0 && at < len(cell) && cell[at]|0x20 >= 'a' && cell[at]|0x20 <= 'z' {
+		for p.digits == 0 && at < len(cell) && isLetter(cell[at]) {
 			at++
 		}
 		if at == start {

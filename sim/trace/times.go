@@ -25,9 +25,11 @@ var errMonthFirst = errors.New("the dates have the month first")
 
 // timeColumn gathers the rows' times.
 type timeColumn struct {
-	index     int
-	name      string
-	unit      time.Duration // of plain numbers
+	index int
+	name  string
+	unit  time.Duration // of plain numbers
+	// usualUnit is that of the log's tool or form, or 0.
+	usualUnit time.Duration
 	dateOrder string
 
 	latest time.Duration
@@ -39,10 +41,10 @@ type timeColumn struct {
 	daysCrossed time.Duration
 }
 
-func newTimeColumn(index int, name string, o Options) *timeColumn {
-	c := &timeColumn{index: index, name: name, unit: timeUnits[o.TimeUnit], dateOrder: o.DateOrder}
-	bare, unit := splitUnit(name)
-	c.setUnit(cmp.Or(unit, bare))
+func (g *gatherer) newTimeColumn(index int) *timeColumn {
+	c := &timeColumn{index: index, name: g.nameOf(index), unit: timeUnits[g.options.TimeUnit], usualUnit: g.tool.timeUnit, dateOrder: g.options.DateOrder}
+	name, unit := splitUnit(g.ownName(index))
+	c.setUnit(cmp.Or(unit, name))
 	return c
 }
 
@@ -75,6 +77,7 @@ func (c *timeColumn) parseNumber(cell []byte, value float64, whole int64) error 
 			c.unit = unit
 		}
 	}
+	c.unit = cmp.Or(c.unit, c.usualUnit)
 	switch nanoseconds := value * float64(c.unit); {
 	case c.unit == 0:
 		return fmt.Errorf("the time %.40s in column %s has no unit: set time_unit to one of %v", cell, c.name, TimeUnits)
@@ -126,7 +129,7 @@ func (c *timeColumn) parseStamp(cell []byte, s stamp) error {
 func (c *timeColumn) keep() { c.times = append(c.times, c.latest) }
 
 // finish puts the rows in the order of time.
-func (c *timeColumn) finish(r *rowReader, logs []*Log) error {
+func (c *timeColumn) finish(g *gatherer, logs []*Log) error {
 	if c.several && c.dateOrder == "" {
 		return fmt.Errorf("the dates in column %s, such as %02d/%02d/%d, could have the day or the month first: set date_order to dmy or mdy",
 			c.name, c.doubtful[0], c.doubtful[1], c.doubtful[2])
@@ -138,7 +141,7 @@ func (c *timeColumn) finish(r *rowReader, logs []*Log) error {
 			slices.Reverse(log.Values)
 		}
 		forward, back = back, forward
-		r.note("the newest row comes first, so the rows were reversed")
+		g.note("the newest row comes first, so the rows were reversed")
 	}
 	if forward == 0 && len(c.times) > 1 {
 		return fmt.Errorf("every row has the same time in column %s: choose another column, or give a period", c.name)
@@ -150,7 +153,10 @@ func (c *timeColumn) finish(r *rowReader, logs []*Log) error {
 				c.name, back, forward)
 		}
 		c.sort(logs)
-		r.note("%d rows were out of order, and were sorted by time", back)
+		g.note("%d rows were out of order, and were sorted by time", back)
+	}
+	if err := c.checkSpacing(g, 1+forward); err != nil {
+		return err
 	}
 	start := c.times[0]
 	for i := range c.times {
@@ -158,6 +164,29 @@ func (c *timeColumn) finish(r *rowReader, logs []*Log) error {
 	}
 	for _, log := range logs {
 		log.Times = c.times
+	}
+	return nil
+}
+
+// checkSpacing refuses Unix times that a spreadsheet has rounded to 1.66716E+12, and doubts other steps that no log would have.
+func (c *timeColumn) checkSpacing(g *gatherer, stamps int) error {
+	const (
+		year2001 = 1e9 * time.Second
+		// Rows that share a stamp of less than coarse are spread over it well enough.
+		coarse, crowded           = 100 * time.Second, 50
+		shortestStep, longestStep = time.Microsecond, 12 * time.Hour
+	)
+	rows, step := len(c.times), usualStep(c.times)
+	rounded := !c.dated && c.times[0] >= year2001 && !slices.ContainsFunc(c.times, func(t time.Duration) bool { return t%coarse != 0 })
+	switch {
+	case stamps == 1:
+	case rounded && 2*rows >= 3*stamps:
+		return fmt.Errorf("the times in column %s were rounded, as by a spreadsheet: %d rows have only %d, which do not give their spacing. Give a period in place of time",
+			c.name, rows, stamps)
+	case rows >= crowded*stamps && step >= coarse:
+		g.warn("%d rows have only %d times in column %s, and are spread evenly over steps of %v: if they came faster, give a period in place of time", rows, stamps, c.name, step)
+	case step < shortestStep || step > longestStep:
+		g.warn("the usual step of column %s is %v, which is absurd for a channel: check time and time_unit, or give a period", c.name, step)
 	}
 	return nil
 }
@@ -199,10 +228,7 @@ func usualStep(times []time.Duration) time.Duration {
 }
 
 func (c *timeColumn) sort(logs []*Log) {
-	order := make([]int32, len(c.times))
-	for i := range order {
-		order[i] = int32(i)
-	}
+	order := allRows(len(c.times))
 	slices.SortFunc(order, func(a, b int32) int { return cmp.Or(cmp.Compare(c.times[a], c.times[b]), cmp.Compare(a, b)) })
 	c.times = permuted(c.times, order)
 	for _, log := range logs {
@@ -211,7 +237,7 @@ func (c *timeColumn) sort(logs []*Log) {
 }
 
 func permuted[T any](values []T, order []int32) []T {
-	sorted := make([]T, len(values))
+	sorted := make([]T, len(order))
 	for to, from := range order {
 		sorted[to] = values[from]
 	}

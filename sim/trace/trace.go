@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"hilctl/phy"
-	"hilctl/sim/textfile"
 )
 
 // The largest log that is read.
@@ -27,12 +26,16 @@ type Options struct {
 	Encoding string
 	// Separator is one of Separators.
 	Separator string
-	// Values is "snr", "cqi" or "rssi". By default it follows the column's name.
+	// Sheet names one of a workbook's. By default it is the first that has the column.
+	Sheet string
+	// Values is "snr", "cqi", "rssi", or "linear" for an SNR that is a power ratio. By default it follows the column's name.
 	Values string
 	// NoiseFloor turns an RSSI into an SNR.
 	NoiseFloor *phy.DBm
 	// Missing lists more cells that mean no measurement, such as "0".
 	Missing []string
+	// Measured lists numbers that are measurements, although they look like placeholders.
+	Measured []string
 	// Where keeps only the rows whose cell in each named column is as given.
 	Where map[string]string
 
@@ -51,6 +54,8 @@ type Options struct {
 
 // Format is what was understood of a file as a whole.
 type Format struct {
+	// Form is "table", "console", "JSON", "NumPy" or "xlsx". Tool names what wrote the log, if that was recognised.
+	Form, Tool string
 	Encoding   string
 	Compressed bool
 	Separator  string
@@ -65,7 +70,7 @@ type Format struct {
 type Log struct {
 	*Format
 	Column string
-	// Kind is "snr", "cqi" or "rssi", or empty if the file does not tell.
+	// Kind is "snr", "cqi" or "rssi", or empty if the file does not tell. Power ratios have been turned into an SNR in dB.
 	Kind string
 	// Values has an entry for each row, in the order of time, which is NaN where there is no measurement.
 	Values []float64
@@ -76,73 +81,60 @@ type Log struct {
 	options Options
 }
 
-// Read reads columns, given by name or by number from 1, in one pass. An empty
-// name stands for the only column, or the only one named like an SNR.
-func Read(path string, columns []string, o Options) ([]*Log, error) {
-	logs, err := readFile(path, columns, o)
-	if errors.Is(err, errMonthFirst) {
-		o.DateOrder = "mdy"
-		logs, err = readFile(path, columns, o)
-	}
-	if at, ok := errors.AsType[lineError](err); ok {
-		return nil, fmt.Errorf("%s:%d: %w", path, at.line, at.error)
-	} else if _, named := errors.AsType[*fs.PathError](err); err != nil && !named {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
+// Read reads columns, given by name, by a dotted path or by number from 1. An empty name stands
+// for the only column, or the only one named like an SNR. Of several links that take turns it reads one, and warns.
+func Read(path string, columns []string, o Options) (logs []*Log, err error) {
+	err = withFile(path, func(file io.ReadSeeker) (err error) {
+		logs, err = read(file, columns, o)
+		return err
+	})
 	for _, log := range logs {
 		log.path = path
 	}
 	return logs, err
 }
 
-func readFile(path string, columns []string, o Options) ([]*Log, error) {
+// withFile puts the path, and any line, in front of an error.
+func withFile(path string, use func(io.ReadSeeker) error) error {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() { _ = file.Close() }()
-	if info, err := file.Stat(); err == nil && info.IsDir() {
-		return nil, errors.New("it is a folder: name a file in it")
-	} else if err == nil && info.Size() > MaxBytes {
-		return nil, fmt.Errorf("it is larger than %d GiB: cut it down", MaxBytes>>30)
+	if info, _ := file.Stat(); info != nil && info.IsDir() {
+		err = errors.New("it is a folder: name a file in it")
+	} else if info != nil && info.Size() > MaxBytes {
+		err = fmt.Errorf("it is larger than %d GiB: cut it down", MaxBytes>>30)
+	} else {
+		err = use(file)
 	}
-	return read(file, columns, o)
+	if at, ok := errors.AsType[lineError](err); ok {
+		return fmt.Errorf("%s:%d: %w", path, at.line, at.error)
+	} else if _, named := errors.AsType[*fs.PathError](err); err != nil && !named {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return err
 }
 
-func read(from io.Reader, columns []string, o Options) ([]*Log, error) {
+func read(from io.ReadSeeker, columns []string, o Options) ([]*Log, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	text, err := textfile.NewReader(from, o.Encoding, MaxBytes)
+	rows, err := open(from, columns, o)
 	if err != nil {
 		return nil, err
 	}
-	source := &lines{text: text}
-	sample := source.sample()
-	if err := text.Err(); err != nil {
-		return nil, err
-	}
-	shape, err := detect(sample, columns, o)
+	defer rows.close()
+	g, err := gather(rows, columns, o)
 	if err != nil {
 		return nil, err
 	}
-	r, err := newRowReader(shape, columns, o)
-	if err != nil {
-		return nil, err
-	}
-	if err := r.readAll(source); err != nil {
-		return nil, err
-	}
-	r.format.Encoding, r.format.Compressed = text.Encoding, text.Compressed
-	if text.Guessed {
-		r.note("the file is not UTF-8, so its names were read as Windows-1252: if they look wrong, set encoding")
-	}
-	return r.finish()
+	return g.oneLink().finish()
 }
 
 // The choices of Options.
 var (
-	Kinds      = []string{"snr", "cqi", "rssi"}
+	Kinds      = []string{"snr", "cqi", "rssi", "linear"}
 	Separators = []string{"tab", "semicolon", "pipe", "comma", "aligned", "space"}
 	TimeUnits  = []string{"ns", "us", "ms", "s", "min", "h", "d"}
 	DateOrders = []string{"dmy", "mdy"}

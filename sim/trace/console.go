@@ -1,0 +1,126 @@
+package trace
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"time"
+)
+
+// consoleLog is text whose lines name their values. Each line that has the column is a row.
+type consoleLog struct {
+	header
+	in      *input
+	wanted  []string
+	indexes map[string]int
+}
+
+// countNamed counts the lines that have a wanted value, or for an empty name any channel quality.
+func countNamed(sample []line, wanted []string) (count int) {
+	p := newLineParser(wanted)
+	for _, l := range sample {
+		if p.parse(l.text); !isComment(l.text) && slices.ContainsFunc(p.pairs, func(found pair) bool {
+			return found.measures && (firstOf(wanted) == "" || (&header{names: []string{found.name}, keyed: true}).matches(wanted[0]) != nil)
+		}) {
+			count++
+		}
+	}
+	return count
+}
+
+// openConsole goes through the file for the names on lines that have a measurement.
+func openConsole(in *input, wanted []string) (*consoleLog, error) {
+	c := &consoleLog{in: in, wanted: wanted, indexes: map[string]int{}}
+	var names []string
+	_, err := c.eachLine(true, func(pairs []pair, _ int) error {
+		for _, found := range pairs {
+			if _, known := c.indexes[found.name]; !known {
+				c.indexes[found.name], names = len(names), append(names, found.name)
+			}
+		}
+		if len(names) > MaxColumns {
+			return errTooWide
+		}
+		return nil
+	})
+	c.header = keyedHeader(names)
+	return c, err
+}
+
+func (c *consoleLog) head() *header { return &c.header }
+func (*consoleLog) close()          {}
+
+// leadingStamp is a date and time, a time of day with or without syslog's date, or seconds, at the start of a line.
+var leadingStamp = regexp.MustCompile(`^[\[(]?\s*(?:[A-Z][a-z]{2} +\d+ )?(\d{4}[-/.]\d\d[-/.]\d\d[T _]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?|\d\d?:\d\d:\d\d(?:[.,]\d+)?|\d+\.\d{3,}\b)`)
+
+var timeWord, channelKey = &word{name: "time"}, &word{name: phyChannel}
+
+// eachLine passes visit the pairs of each line that has a measurement. A later pair overrides an earlier one.
+// A line with no time has that of the last with one, and an indented line has the link of the last that was not.
+func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) error) (*plainText, error) {
+	const longestStamp = 64
+	text, err := c.in.text()
+	if err != nil {
+		return nil, err
+	}
+	var stamp []byte
+	var pairs, heading []pair
+	p := newLineParser(c.wanted)
+	for l, ok := text.read(); ok; l, ok = text.read() {
+		if len(l.text) == 0 || isComment(l.text) {
+			continue
+		}
+		if start := l.text[:min(len(l.text), longestStamp)]; timed && bytes.ContainsAny(start[:min(len(start), 8)], "0123456789") {
+			if m := leadingStamp.FindSubmatch(start); m != nil {
+				stamp = append(stamp[:0], m[1]...)
+			}
+		}
+		if p.parse(l.text); skipSpaces(l.text, 0) == 0 {
+			heading = heading[:0]
+			for _, found := range p.pairs {
+				if found.links {
+					heading = append(heading, pair{found.word, bytes.Clone(found.cell)})
+				}
+			}
+		}
+		if !p.measures {
+			continue
+		}
+		if pairs = append(pairs[:0], heading...); stamp != nil {
+			pairs = append(pairs, pair{timeWord, stamp})
+		}
+		if p.channel != nil {
+			pairs = append(pairs, pair{channelKey, p.channel})
+		}
+		pairs = append(pairs, p.pairs...)
+		if err := visit(pairs, l.number); err != nil {
+			return nil, err
+		}
+	}
+	return text, text.Err()
+}
+
+func (c *consoleLog) feed(g *gatherer) error {
+	if g.format.Form = "console"; g.clock != nil && g.clock.name == timeWord.name {
+		g.clock.usualUnit = time.Second
+	}
+	cells, needed := make([][]byte, c.columns), g.needed()
+	text, err := c.eachLine(g.clock != nil, func(pairs []pair, line int) error {
+		for _, column := range needed {
+			cells[column] = nil
+		}
+		for _, found := range pairs {
+			if column, known := c.indexes[found.name]; known {
+				cells[column] = found.cell
+			}
+		}
+		if !slices.ContainsFunc(g.values, func(v *column) bool { return cells[v.index] != nil }) {
+			return nil
+		}
+		return g.take(cells, line)
+	})
+	if err == nil {
+		text.describe(g)
+	}
+	return err
+}

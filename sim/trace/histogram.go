@@ -1,0 +1,100 @@
+package trace
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+)
+
+// histogram counts a series' values, or those of a sample of it.
+type histogram struct {
+	// levels rise.
+	levels []level
+	total  int
+}
+
+type level struct {
+	value float64
+	count int
+}
+
+func histogramOf(values []float64) (h histogram) {
+	const mostDrawn = 20_000
+	sample := values
+	if len(values) > mostDrawn {
+		// An even stride could keep in step with a pattern in the rows.
+		random := rand.New(rand.NewPCG(1, 1))
+		sample = make([]float64, mostDrawn)
+		for i := range sample {
+			sample[i] = values[random.IntN(len(values))]
+		}
+	}
+	sample = slices.DeleteFunc(slices.Clone(sample), func(v float64) bool { return !usable(v) })
+	slices.Sort(sample)
+	for _, v := range sample {
+		if h.total++; len(h.levels) == 0 || h.levels[len(h.levels)-1].value != v {
+			h.levels = append(h.levels, level{value: v})
+		}
+		h.levels[len(h.levels)-1].count++
+	}
+	return h
+}
+
+// quantile is NaN for an empty histogram.
+func (h histogram) quantile(share float64) float64 {
+	rank := int(math.Round(share * float64(h.total-1)))
+	for _, l := range h.levels {
+		if rank -= l.count; rank < 0 {
+			return l.value
+		}
+	}
+	return math.NaN()
+}
+
+func (h histogram) count(value float64) int {
+	if i, found := slices.BinarySearchFunc(h.levels, value, func(l level, v float64) int { return cmp.Compare(l.value, v) }); found {
+		return h.levels[i].count
+	}
+	return 0
+}
+
+// near counts the other values that lie close to one.
+func (h histogram) near(value float64) (count int) {
+	const closeDB = 3
+	for _, l := range h.levels {
+		if l.value != value && math.Abs(l.value-value) <= closeDB {
+			count += l.count
+		}
+	}
+	return count
+}
+
+// standsApart reports whether a value comes often, and those close to it hardly do, as with no real channel.
+func (h histogram) standsApart(value float64) bool {
+	const fewest, timesItsNeighbours = 3, 10
+	count := h.count(value)
+	return count >= fewest && count >= timesItsNeighbours*h.near(value)
+}
+
+// looksLinear reports whether the values are like power ratios. Levels in decibels
+// go below 0 or stay well above it, and their long tail is the low one.
+func (h histogram) looksLinear() bool {
+	const (
+		fewestLevels = 6
+		// A typical ratio below weak, or above strong, would be an odd level in decibels.
+		weak, strong = 1, 70
+		// Fading spreads ratios by at least these factors, above and below the typical one.
+		spreadUp, spreadDown = 2.2, 1.8
+	)
+	if len(h.levels) < fewestLevels || h.quantile(0) < 0 {
+		return false
+	}
+	if h.levels[0].value == 0 {
+		h = histogram{h.levels[1:], h.total - h.levels[0].count}
+	}
+	fine := slices.ContainsFunc(h.levels, func(l level) bool { return math.Abs(4*l.value-math.Round(4*l.value)) > 1e-6 })
+	low, typical, high := h.quantile(0.05), h.quantile(0.5), h.quantile(0.95)
+	skewed := high >= spreadUp*typical && typical >= spreadDown*low && high-typical > spreadDown*(typical-low)
+	return high > mostDB && typical > 1 && h.quantile(0.8) > strong || fine && (typical < weak || typical > strong || skewed)
+}
