@@ -48,7 +48,7 @@ that channel, and exit with status 3 on proof that they cannot. No port is opene
 			return err
 		}
 		var found *optimum.Result
-		notes := append(doubts, slices.Concat(t.Warnings, hostsWithoutDevices(t))...)
+		notes := append(doubts, slices.Concat(allNotes(t), hostsWithoutDevices(t))...)
 		if t.Simulated() {
 			if found, err = judgePromises(cmd.Context(), t, flags); err != nil {
 				return err

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -46,6 +47,11 @@ func (c *console) warnOf(t *testbed.Testbed) *zap.Logger {
 		c.log.Warn(warning)
 	}
 	return c.log
+}
+
+// allNotes are a testbed's warnings, and the rest of what is to be said of its traces.
+func allNotes(t *testbed.Testbed) []string {
+	return slices.Concat(t.Warnings, slices.DeleteFunc(slices.Clone(t.TraceNotes), func(note string) bool { return slices.Contains(t.Warnings, note) }))
 }
 
 // Write puts a log line where the bar was. The bar comes back below it.

@@ -34,7 +34,7 @@ func (f *channelFlags) draw(t *testbed.Testbed) (samples *optimum.Samples, notes
 		return nil, nil, err
 	}
 	samples = new(optimum.Samples)
-	return samples, append(result.Caveats(links), t.Warnings...), sim.Truth(t.Problem, links, f.slots, f.seed, samples.Add)
+	return samples, append(result.Caveats(links), allNotes(t)...), sim.Truth(t.Problem, links, f.slots, f.seed, samples.Add)
 }
 
 // read returns the channel of a testbed file or of a record.

@@ -29,6 +29,11 @@ func (r *Runner) attach(ctx context.Context) error {
 	for _, warning := range t.Warnings {
 		o.Log.Warn(warning)
 	}
+	for _, note := range t.TraceNotes {
+		if r.traceNotes = append(r.traceNotes, note); !o.Virtual && !slices.Contains(t.Warnings, note) {
+			o.Log.Info(note) // the result may be days away
+		}
+	}
 	if result.Inexact(links) {
 		r.uncertified = "reports are late or inexact, so the true channel is unknown"
 	}

@@ -91,6 +91,8 @@ type Runner struct {
 	load      *hostLoad // nil in virtual time
 	// uncertified says why the run has no certificate.
 	uncertified string
+	// traceNotes are those of the testbed at the start. One that is changed later never reads its traces.
+	traceNotes []string
 	// unheard is what the log last said of links that were never heard.
 	unheard string
 

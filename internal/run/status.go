@@ -67,7 +67,7 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	res := result.New(s.testbed, r.options.Policy, &s.summary, s.radios)
 	emulated := slices.ContainsFunc(s.radios, func(radio hw.Status) bool { return strings.HasPrefix(radio.Name, sim.NamePrefix) })
 	res.Paused, res.IdealReports = s.paused, s.testbed.HasIdealReports(r.options.Virtual || emulated)
-	if res.IdealReports {
+	if res.Notes = append(res.Notes, r.traceNotes...); res.IdealReports {
 		res.Notes = append(res.Notes, result.IdealNote)
 	}
 	// The loop may also have slept through its last slots.

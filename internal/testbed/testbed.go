@@ -48,6 +48,8 @@ type Testbed struct {
 	Cell *Cell
 	// Warnings tell what was assumed in reading the file, and its traces once they are read.
 	Warnings []string
+	// TraceNotes tell what was recognised in the traces, left out of them or doubted, once they are read.
+	TraceNotes []string
 
 	root          field
 	rateFile      *node    // the list in the file that rates names, if it does

@@ -12,7 +12,7 @@ import (
 	"hilctl/sim/trace"
 )
 
-var traceKeys = []string{"trace", "column", "values", "noise_floor", "missing", "where",
+var traceKeys = []string{"trace", "column", "values", "noise_floor", "missing", "measured", "where", "sheet",
 	"time", "time_unit", "date_order", "period", "max_gap", "gaps", "separator", "encoding"}
 
 // traceSource is one channel's log, and the place that names it.
@@ -33,11 +33,7 @@ func (t *Testbed) readTraces(f field) (sources []*traceSource) {
 		Time: f.key("time").text(), TimeUnit: f.key("time_unit").choice(trace.TimeUnits...), DateOrder: f.key("date_order").choice(trace.DateOrders...),
 		Period: f.key("period").duration(time.Nanosecond, longest), MaxGap: f.key("max_gap").duration(time.Nanosecond, longest),
 		Gaps: f.key("gaps").choice(trace.GapRules...), Where: readWhere(f.key("where")),
-	}
-	if missing := f.key("missing"); missing.present() {
-		for _, item := range missing.oneOrMany() {
-			o.Missing = append(o.Missing, item.text())
-		}
+		Missing: readCells(f.key("missing")), Measured: readCells(f.key("measured")), Sheet: f.key("sheet").text(),
 	}
 	if f.key("time").present() {
 		f.refuse("the time column already gives the period: remove one of the two", "period")
@@ -57,6 +53,15 @@ func (t *Testbed) readTraces(f field) (sources []*traceSource) {
 		f.key("column").required("[a_0, a_1]")
 	}
 	return sources
+}
+
+func readCells(f field) (cells []string) {
+	if f.present() {
+		for _, item := range f.oneOrMany() {
+			cells = append(cells, item.text())
+		}
+	}
+	return cells
 }
 
 func readWhere(f field) map[string]string {
@@ -116,9 +121,7 @@ func (t *Testbed) loadGroup(group []*traceSource) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range logs[0].Warnings {
-		t.Warnings = append(t.Warnings, group[0].path+": "+warning)
-	}
+	t.Warnings, t.TraceNotes = withNotes(t.Warnings, group[0], logs[0].Warnings), withNotes(t.TraceNotes, group[0], slices.Concat(logs[0].Warnings, logs[0].Notes))
 	for i, log := range logs {
 		channel, err := log.Channel()
 		if err != nil {
@@ -131,4 +134,14 @@ func (t *Testbed) loadGroup(group []*traceSource) error {
 		}
 	}
 	return nil
+}
+
+// withNotes adds those that are new, since many links may play one file.
+func withNotes(known []string, of *traceSource, notes []string) []string {
+	for _, note := range notes {
+		if note = of.path + ": " + note; !slices.Contains(known, note) {
+			known = append(known, note)
+		}
+	}
+	return known
 }

@@ -18,8 +18,8 @@ type column struct {
 	told, linear, decibels, toolIsLinear bool
 	missingCells                         []string
 	missingAt, measured                  []float64
-	// witnesses are the columns whose 0, beside a 0 here, shows that nothing was measured.
-	witnesses []int
+	witnesses                            []witness
+	heard                                int
 
 	latest float64
 	values []float64
@@ -66,18 +66,48 @@ func (g *gatherer) newColumn(index int) *column {
 	c.toolIsLinear = unit == "" && (name == "sinr" || name == "rsrp") && g.tool.writesRatios(g.header)
 	// A witness for one direction says nothing of the other.
 	way := map[bool]string{true: "ul", false: "dl"}[strings.HasPrefix(name, "ul") || strings.HasPrefix(name, "pu")]
-	c.witnesses = g.where(func(i int) bool {
-		if i == index || len(g.names) > mostWitnessed {
-			return false
+	for _, w := range g.witnesses {
+		if w.column != index && (w.way == "" || w.way == way) {
+			c.witnesses = append(c.witnesses, w)
 		}
-		m := witnessName.FindStringSubmatch(bare(g.ownName(i)))
-		return m != nil && (m[1] == "" || m[1] == way)
-	})
+	}
 	return c
 }
 
-// mostWitnessed keeps a table with a column for each of thousands of links from being searched once for each.
-const mostWitnessed = 512
+// witness is a column whose 0, beside an SNR of 0, shows that nothing was measured.
+type witness struct {
+	column int
+	// way is dl, ul or empty.
+	way string
+	// lies counts the rows in which it was 0 beside a measurement, less those in which it was not.
+	lies int
+}
+
+func witnessesOf(h *header) (witnesses []witness) {
+	const most = 16
+	for i := 0; i < len(h.names) && len(witnesses) < most; i++ {
+		if m := witnessName.FindStringSubmatch(bare(h.ownName(i))); m != nil {
+			witnesses = append(witnesses, witness{column: i, way: m[1]})
+		}
+	}
+	return witnesses
+}
+
+// hearWitnesses dismisses, in the first rows with a measurement, one that is always 0, as a column that its tool never fills is.
+func (c *column) hearWitnesses(cells [][]byte) {
+	const rows, mostLies = 64, 4
+	if c.heard++; c.heard > rows {
+		return
+	}
+	for i := range c.witnesses {
+		if w := &c.witnesses[i]; isZero(cellAt(cells, w.column)) {
+			w.lies++
+		} else {
+			w.lies--
+		}
+	}
+	c.witnesses = slices.DeleteFunc(c.witnesses, func(w witness) bool { return w.lies >= mostLies })
+}
 
 func (c *column) setUnit(unit string) {
 	c.linear, c.decibels = c.linear || unit == "lin" || unit == "linear", c.decibels || unit == "db" || unit == "dbm"
@@ -110,8 +140,10 @@ func (c *column) parse(cells [][]byte, line int) error {
 		}
 	case c.kind == "cqi" && (value < 0 || value > 15) && !isSentinel(value):
 		return fmt.Errorf("%.40s in column %s is no CQI, which runs from 0 to 15: list it under missing, or set values", cell, c.name)
-	case value == 0 && c.kind != "cqi" && !slices.Contains(c.measured, 0) && slices.ContainsFunc(c.witnesses, func(i int) bool { return isZero(cellAt(cells, i)) }):
+	case value == 0 && c.kind != "cqi" && !slices.Contains(c.measured, 0) && slices.ContainsFunc(c.witnesses, func(w witness) bool { return isZero(cellAt(cells, w.column)) }):
 		value = unwitnessed
+	case value != 0:
+		c.hearWitnesses(cells)
 	}
 	c.latest = value
 	return nil

@@ -117,7 +117,7 @@ func (c *consoleRows) finish(g *gatherer) error {
 		g.warn("%d rows were printed over or cut, and were left out: the first is line %d", c.damaged, at.line)
 	}
 	if c.remarks > 0 {
-		g.note("%d status lines among the rows were left out, such as %.50q on line %d", c.remarks, c.firstRemark.text, c.firstRemark.number)
+		g.note("status lines among the rows were left out, such as %.50q on line %d: %d in all", c.firstRemark.text, c.firstRemark.number, c.remarks)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"fmt"
 	"math"
 	"slices"
 )
@@ -10,18 +11,21 @@ func (g *gatherer) doubt(l *Log, measured []float64) {
 	if l.Kind == "cqi" || l.Kind == "" {
 		return // it has few levels, and often stays at the highest
 	}
-	h := histogramOf(l.Values)
+	h, name := histogramOf(l.Values), l.Column
+	for _, f := range g.filters {
+		name += fmt.Sprintf(" with %s %.40q", g.nameOf(f.column), f.cell)
+	}
 	if spike, found := h.spike(); found && !slices.Contains(measured, spike.value) {
 		g.warn("%.0f%% of column %s is exactly %g, unlike the rest: if that means no measurement set missing: [%[3]g], and otherwise measured: [%[3]g]",
-			100*float64(spike.count)/float64(h.total), l.Column, spike.value)
+			100*float64(spike.count)/float64(h.total), name, spike.value)
 	} else if low, high, found := interleaved(l.Values, h); found {
-		g.warn("column %s jumps between two levels, near %.3g and %.3g, so its rows may be of several links: choose a link with where", l.Column, low, high)
+		g.warn("column %s jumps between two levels, near %.3g and %.3g, so its rows may be of several links: if they are, choose one with where", name, low, high)
 	} else if odd, found := outlier(l, h, measured); found {
-		g.warn("column %s has %g, an absurd step from its usual %.3g: if that means no measurement set missing: [%[2]g], and otherwise measured: [%[2]g]", l.Column, odd, h.quantile(0.5))
+		g.warn("column %s has %g, an absurd step from its usual %.3g: if that means no measurement set missing: [%[2]g], and otherwise measured: [%[2]g]", name, odd, h.quantile(0.5))
 	}
 	const highestSNR = 70
 	if typical := h.quantile(0.5); l.Kind == "snr" && typical > highestSNR {
-		g.warn("column %s is near %.3g dB, which no radio sees: it may be of an emulated channel, scaled, or linear", l.Column, typical)
+		g.warn("column %s is near %.3g dB, which no radio sees: it may be of an emulated channel, scaled, or linear", name, typical)
 	}
 }
 
@@ -48,7 +52,7 @@ func (h histogram) spike() (level, bool) {
 // interleaved finds rows that take turns among levels: in a fixed order, or between two that are far apart.
 func interleaved(values []float64, h histogram) (low, high float64, found bool) {
 	const (
-		mostRows, fewestRows, mostLinks = 20_000, 12, 32
+		mostRows, fewestRows, mostLinks = 4096, 12, 32
 		// A step is this many times one of the same link, and at least so large.
 		contrast, leastStepDB = 2.5, 3
 	)

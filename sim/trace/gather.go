@@ -12,13 +12,14 @@ import (
 // gatherer takes the wanted cells from each row, of a log of any form.
 type gatherer struct {
 	*header
-	options Options
-	format  *Format
-	tool    *tool
-	values  []*column
-	clock   *timeColumn // nil if there is no time column
-	filters []*filter
-	links   *linkTable
+	options   Options
+	format    *Format
+	tool      *tool
+	values    []*column
+	clock     *timeColumn // nil if there is no time column
+	filters   []*filter
+	links     *linkTable
+	witnesses []witness
 
 	// passed counts the rows that where left out, and untimed those that lack the key for the time.
 	rows, passed, untimed int
@@ -53,7 +54,7 @@ func gather(from source, wanted []string, o Options) (*gatherer, error) {
 }
 
 func newGatherer(h *header, wanted []string, o Options) (*gatherer, error) {
-	g := &gatherer{header: h, options: o, format: &Format{Separator: "none"}, tool: recognise(h)}
+	g := &gatherer{header: h, options: o, format: &Format{Separator: "none"}, tool: recognise(h), witnesses: witnessesOf(h)}
 	for i := range h.used {
 		g.format.Columns = append(g.format.Columns, h.nameOf(i))
 	}
@@ -88,7 +89,10 @@ func newGatherer(h *header, wanted []string, o Options) (*gatherer, error) {
 // needed lists the columns whose cells it looks at.
 func (g *gatherer) needed() (columns []int) {
 	for _, c := range g.values {
-		columns = append(append(columns, c.index), c.witnesses...)
+		columns = append(columns, c.index)
+	}
+	for _, w := range g.witnesses {
+		columns = append(columns, w.column)
 	}
 	if g.clock != nil {
 		columns = append(columns, g.clock.index)

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -26,7 +27,13 @@ func keyedHeader(names []string) header {
 	return header{names: names, columns: len(names), used: len(names), keyed: true}
 }
 
+// noColumn is the error of a name that fits none.
 type noColumn struct{ error }
+
+func (e noColumn) Unwrap() error { return e.error }
+
+// ErrNoUsualColumn is that of an empty name, in a log where none or several could be meant.
+var ErrNoUsualColumn = errors.New("the column must be given")
 
 var (
 	unitSuffix = regexp.MustCompile(`(?i)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:\s+in\s+|[_/ ,-]\s*)(dbm?|lin|linear|[numµμ]?s|sec|secs|seconds|millis|min))$`)
@@ -148,7 +155,7 @@ func (h *header) find(wanted string) (int, error) {
 	case len(columns) == 0:
 		return 0, noColumn{h.explainMissing(wanted)}
 	case wanted == "":
-		return 0, fmt.Errorf("several columns could be the SNR: set column to one of %s", h.list(columns))
+		return 0, fmt.Errorf("%w, since several are named like an SNR: use one of %s", ErrNoUsualColumn, h.list(columns))
 	default:
 		return 0, fmt.Errorf("the columns %s all fit %q: give the one that is meant, by its full name or its number", h.list(columns), wanted)
 	}
@@ -183,16 +190,16 @@ func (h *header) list(columns []int) string {
 }
 
 func (h *header) explainMissing(wanted string) error {
-	problem := fmt.Sprintf("there is no column %q", wanted)
+	problem := fmt.Errorf("there is no column %q", wanted)
 	if wanted == "" {
-		problem = "the column must be given"
+		problem = ErrNoUsualColumn
 	}
 	if h.names == nil {
-		return fmt.Errorf("%s: the file has no header, so give a number from 1 to %d", problem, h.used)
+		return fmt.Errorf("%w: the file has no header, so give a number from 1 to %d", problem, h.used)
 	}
 	// The list may be cut, so the likely ones go first.
 	likely := func(i int) bool {
 		return kindOfName(h.ownName(i)) != "" || h.linkClass(i) != noLink || h.timeRank(i) > 0
 	}
-	return fmt.Errorf("%s: use one of %s", problem, h.list(append(h.where(likely), h.where(func(i int) bool { return !likely(i) })...)))
+	return fmt.Errorf("%w: use one of %s", problem, h.list(append(h.where(likely), h.where(func(i int) bool { return !likely(i) })...)))
 }

@@ -20,7 +20,7 @@ type level struct {
 }
 
 func histogramOf(values []float64) (h histogram) {
-	const mostDrawn = 20_000
+	const mostDrawn = 4096
 	sample := values
 	if len(values) > mostDrawn {
 		// An even stride could keep in step with a pattern in the rows.
@@ -92,6 +92,10 @@ func (h histogram) looksLinear() bool {
 	}
 	if h.levels[0].value == 0 {
 		h = histogram{h.levels[1:], h.total - h.levels[0].count}
+	}
+	// A placeholder far above the rest is no tail.
+	if top := h.levels[len(h.levels)-1]; h.standsApart(top.value) {
+		h = histogram{h.levels[:len(h.levels)-1], h.total - top.count}
 	}
 	fine := slices.ContainsFunc(h.levels, func(l level) bool { return math.Abs(4*l.value-math.Round(4*l.value)) > 1e-6 })
 	low, typical, high := h.quantile(0.05), h.quantile(0.5), h.quantile(0.95)

@@ -95,7 +95,7 @@ func (c *column) dropZeros(g *gatherer) int {
 	levels := slices.DeleteFunc(slices.Clone(h.levels), func(l level) bool { return l.value == math.Trunc(l.value) })
 	switch {
 	case g.tool == scope && bare(c.name) == "ulsinr":
-	case c.kind == "rssi" && h.quantile(0) < strongestRSSI && h.near(0) == 0:
+	case c.kind == "rssi" && (h.quantile(0) < strongestRSSI || len(h.levels) == 1) && h.near(0) == 0:
 	case len(levels) >= fewestLevels && h.standsApart(0) && !h.looksLinear():
 	default:
 		return 0

@@ -42,6 +42,9 @@ func (g *gatherer) newLinkTable() *linkTable {
 		}
 	}
 	slices.SortStableFunc(t.keys, func(a, b linkKey) int { return int(a.class - b.class) })
+	if len(t.keys) > 0 && t.keys[0].class == identity {
+		t.keys = slices.DeleteFunc(t.keys, func(key linkKey) bool { return key.class == alias })
+	}
 	t.keys = t.keys[:min(len(t.keys), mostKeys)]
 	return t
 }
@@ -127,7 +130,7 @@ func (g *gatherer) relate(rows []int32, key int) ([]part, relation) {
 	case g.format.Form == "console" && slices.ContainsFunc(parts, func(p part) bool { return p.cell == "" }):
 		// Lines that name no link, among those that do, are about something else.
 		return parts, sideBySide
-	case class != lease || g.links.keys[0].class != identity:
+	case class != label || g.links.keys[0].class != identity:
 		return parts, inTurn
 	}
 	return parts, sameLink
@@ -189,13 +192,15 @@ func usualPart(parts []part) part {
 	const leastShare = 0.1
 	most := busiest(parts)
 	for _, p := range parts {
-		// OpenAirInterface gives the SNR of the PUCCH on its line about the DLSCH.
-		if p.cell != "" && float64(len(p.rows)) >= leastShare*float64(len(most.rows)) && !besideData.MatchString(p.cell) && p.cell != "dlsch" {
+		if p.cell != "" && float64(len(p.rows)) >= leastShare*float64(len(most.rows)) && !isControlChannel(p.cell) {
 			return p
 		}
 	}
 	return most
 }
+
+// isControlChannel counts the DLSCH, since OpenAirInterface gives the SNR of the PUCCH on its line about that.
+func isControlChannel(cell string) bool { return cell == "pucch" || cell == "prach" || cell == "dlsch" }
 
 // eachLink passes visit each link's rows, with what where needs to select them.
 func (g *gatherer) eachLink(rows []int32, key int, where []Condition, visit func([]int32, []Condition)) {

@@ -33,9 +33,11 @@ type linkClass int
 
 const (
 	noLink linkClass = iota
-	// An identity stays with its device, and a lease, such as an RNTI, changes when the device attaches again.
+	// An identity stays with its device. A label, such as an RNTI, changes when it attaches again, and an alias when its user likes.
 	identity
-	lease
+	label
+	alias
+	gateway
 	direction
 	// One link may move from cell to cell, so only cells that take turns are several links.
 	servingCell
@@ -45,9 +47,10 @@ const (
 const phyChannel = "phy_channel"
 
 var linkNames = [...]*regexp.Regexp{
-	identity: regexp.MustCompile(`^((gateway|gw|link|imsi|imei|supi|device|deveui|node|station|ue|user|hotspot|sender|from|bssid)(id|name|eui|index|idx)?|` +
-		`(dev|src|source|tx|mac)(id|name|addr|address))$`),
-	lease:       regexp.MustCompile(`^(c?rnti|uernti|devaddr)$`),
+	identity:    regexp.MustCompile(`^((link|imsi|imei|supi|device|deveui|node|station|ue|user|sender|from|bssid)(id|eui|index|idx)?|(dev|src|source|tx|mac)(id|addr|address))$`),
+	label:       regexp.MustCompile(`^(c?rnti|uernti|devaddr)$`),
+	alias:       regexp.MustCompile(`^(link|dev|device|node|station|ue|user|sender)name$`),
+	gateway:     regexp.MustCompile(`^(gateway|gw|hotspot)(id|eui|name)?$`),
 	direction:   regexp.MustCompile(`^(dl/?ul|ul/?dl|dir|direction|phychannel)$`),
 	servingCell: regexp.MustCompile(`^(cell|pci|cc|componentcarrier|bwp|stream|rat)(id)?$`),
 }
@@ -55,7 +58,7 @@ var linkNames = [...]*regexp.Regexp{
 func classOfName(name string) linkClass {
 	name = loose(strings.ToLower(name))
 	// DevAddr fits identity too.
-	for _, class := range [...]linkClass{lease, identity, direction, servingCell} {
+	for _, class := range [...]linkClass{label, identity, alias, gateway, direction, servingCell} {
 		if linkNames[class].MatchString(name) {
 			return class
 		}

@@ -115,11 +115,13 @@ func readChunk[T float32 | float64 | int8 | int16 | int32 | int64 | uint8 | uint
 	return err
 }
 
+// readHalves takes their bits, since npy has no slices of them.
 func readHalves(r *npy.Reader, into []float64) error {
-	chunk := make([]float16.Num, len(into))
-	err := r.Read(&chunk)
-	for i, value := range chunk {
-		into[i] = float64(value.Float32())
+	bits := *r
+	bits.Header.Descr.Type = strings.Replace(r.Header.Descr.Type, "f2", "u2", 1)
+	err := readChunk[uint16](&bits, into)
+	for i, value := range into {
+		into[i] = float64(float16.Float16Frombits(uint16(value)).Float32())
 	}
 	return err
 }

@@ -32,11 +32,14 @@ func findSlip(l *layout, sample []line) (aligned [][]byte) {
 	}
 	var rows [][][]byte
 	for _, next := range sample {
-		if next.number < l.firstLine || isComment(next.text) || len(rows) == mostRows {
+		if next.number < l.firstLine || isComment(next.text) {
 			continue
-		} else if cells := l.split(nil, next.text); len(cells) == l.used || len(cells) == l.used-1 && rows == nil {
-			rows = append(rows, cells)
 		}
+		cells := l.split(nil, next.text)
+		if len(rows) == mostRows || len(cells) != l.used && (len(cells) != l.used-1 || rows != nil) {
+			break
+		}
+		rows = append(rows, cells)
 	}
 	if len(rows) == 0 {
 		return nil
@@ -51,11 +54,11 @@ func findSlip(l *layout, sample []line) (aligned [][]byte) {
 		inPlace, shifted = inPlace+unlikeness(aligned, row), shifted+unlikeness(aligned, row[1:])
 	}
 	// A first row that is whole may be one that a user has filled in. That takes more proof.
-	least := float64(len(rows) - 1)
+	proof := 1.0
 	if len(rows[0]) == l.used {
-		least *= 2
+		proof = 2
 	}
-	if len(rows) > 1 && inPlace >= least && 4*shifted < inPlace {
+	if len(rows) > 1 && inPlace >= proof*float64(len(rows)-1) && 2*proof*shifted < inPlace {
 		return aligned
 	}
 	return nil

@@ -131,7 +131,7 @@ func openText(in *input, wanted []string, o Options) (source, error) {
 	case noTable != nil && !errors.Is(noTable, errNoRows), o.Separator != "", in.isPipe() && named+records == 0:
 	case records > 0 && records >= named:
 		return openJSON(in, nil)
-	case named > 0 || !solid:
+	case named > 0 || !solid || countNamed(sample, nil) > 0:
 		if found, err := searchText(in, wanted, o); found != nil || err != nil {
 			return found, err
 		}

@@ -18,7 +18,7 @@ type Series struct {
 	Column  string
 	Link    []Condition
 	Options Options
-	// Usual says that its column is the one that an empty name stands for.
+	// Usual says that its column is the one that an empty name stands for, and that it is about data.
 	Usual bool
 	Kind  string
 	Statistics
@@ -59,7 +59,7 @@ func survey(file io.ReadSeeker, columns []string, o Options) (*Contents, error) 
 	defer from.close()
 	h := from.head()
 	s := &surveyor{from: from, tool: recognise(h), timings: timingsToTry(h, o)}
-	if columns == nil {
+	if len(columns) == 0 {
 		if columns = likelyColumns(h); columns == nil {
 			return nil, h.explainMissing("")
 		}
@@ -174,7 +174,8 @@ func (s *surveyor) try(columns []string, o Options) (found []Series, format *For
 			if _, is := errors.AsType[timeError](failure); is {
 				untimed, err = untimed+len(rows), failure
 			}
-			if series.Usual = slices.Equal(usual, []int{c.index}); !errors.Is(failure, errNoMeasurement) && len(s.Series)+len(found) < mostSeries {
+			series.Usual = slices.Equal(usual, []int{c.index}) && !slices.ContainsFunc(link, func(c Condition) bool { return isControlChannel(c.Cell) })
+			if !errors.Is(failure, errNoMeasurement) && len(s.Series)+len(found) < mostSeries {
 				found = append(found, series)
 			}
 		})

@@ -177,15 +177,16 @@ func (c *timeColumn) checkSpacing(g *gatherer, stamps int) error {
 		shortestStep, longestStep = time.Microsecond, 12 * time.Hour
 	)
 	rows, step := len(c.times), usualStep(c.times)
-	rounded := !c.dated && c.times[0] >= year2001 && !slices.ContainsFunc(c.times, func(t time.Duration) bool { return t%coarse != 0 })
+	unix := !c.dated && c.times[0] >= year2001
+	rounded := unix && !slices.ContainsFunc(c.times, func(t time.Duration) bool { return t%coarse != 0 })
 	switch {
 	case stamps == 1:
 	case rounded && 2*rows >= 3*stamps:
 		return fmt.Errorf("the times in column %s were rounded, as by a spreadsheet: %d rows have only %d, which do not give their spacing. Give a period in place of time",
 			c.name, rows, stamps)
-	case rows >= crowded*stamps && step >= coarse:
+	case rounded && rows > stamps, rows >= crowded*stamps && step >= coarse:
 		g.warn("%d rows have only %d times in column %s, and are spread evenly over steps of %v: if they came faster, give a period in place of time", rows, stamps, c.name, step)
-	case step < shortestStep || step > longestStep:
+	case step < shortestStep || step > longestStep && !unix && !c.dated:
 		g.warn("the usual step of column %s is %v, which is absurd for a channel: check time and time_unit, or give a period", c.name, step)
 	}
 	return nil

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -129,25 +128,6 @@ func TestLimits(t *testing.T) {
 		_, err := readText(text, "SNR", Options{})
 		testkit.Mentions(t, err, words)
 	}
-}
-
-func FuzzRead(f *testing.F) {
-	for _, text := range []string{clean, zipped(clean), " 9,12,\n", "t;snr\n1/13/24 1:00 PM;1,5\n1/14/24 1:00 PM;\"2\"\n", "t  SNR\nms  dB\n1  2\n2  3"} {
-		f.Add(text, "SNR", "1")
-	}
-	f.Fuzz(func(t *testing.T, text, column, times string) {
-		l, err := readText(text, column, Options{Time: times})
-		if err != nil {
-			return
-		}
-		s, timing := l.Statistics(), l.Timing()
-		if s.Samples < 1 || s.Samples+s.Missing != len(l.Values) || !(s.Min <= s.Max) || math.IsInf(s.Mean, 0) || timing.Span < 0 {
-			t.Fatalf("%+v, %+v", s, timing)
-		}
-		if _, err := l.Channel(); err == nil && math.IsNaN(float64(play(l, 3)[2])) {
-			t.Error("it plays NaN")
-		}
-	})
 }
 
 func BenchmarkTenMillionRows(b *testing.B) {

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
+	"time"
 
 	"hilctl/sim/trace"
 )
@@ -18,6 +20,8 @@ type Trace struct {
 	Min        Number   `json:"min"`
 	Mean       Number   `json:"mean"`
 	Max        Number   `json:"max"`
+	Form       string   `json:"form"`
+	Tool       string   `json:"tool"`
 	Encoding   string   `json:"encoding"`
 	Compressed bool     `json:"compressed"`
 	Separator  string   `json:"separator"`
@@ -27,6 +31,8 @@ type Trace struct {
 	SpanS      float64  `json:"span_s"`
 	Gaps       int      `json:"gaps"`
 	Notes      []string `json:"notes"`
+	// Series lists all that the log holds, if nothing was chosen of it.
+	Series []LogSeries `json:"series,omitempty"`
 
 	log *trace.Log
 }
@@ -36,7 +42,7 @@ func NewTrace(l *trace.Log) *Trace {
 	s, timing := l.Statistics(), l.Timing()
 	t := &Trace{
 		Column: l.Column, Values: l.Kind, Samples: s.Samples, Missing: s.Missing, Min: Number(s.Min), Mean: Number(s.Mean), Max: Number(s.Max),
-		Encoding: l.Encoding, Compressed: l.Compressed, Separator: l.Separator, HeaderLine: l.HeaderLine, Columns: l.Columns,
+		Form: l.Form, Tool: l.Tool, Encoding: l.Encoding, Compressed: l.Compressed, Separator: l.Separator, HeaderLine: l.HeaderLine, Columns: l.Columns,
 		PeriodS: timing.Period.Seconds(), SpanS: timing.Span.Seconds(), Gaps: timing.Gaps, Notes: append(append([]string{}, l.Warnings...), l.Notes...), log: l,
 	}
 	if _, err := l.Channel(); err != nil {
@@ -45,14 +51,35 @@ func NewTrace(l *trace.Log) *Trace {
 	return t
 }
 
-func (t *Trace) String() string {
+func formatFacts(f *trace.Format) *Table {
 	const mostNamed = 40
-	header := "no header"
-	if t.HeaderLine > 0 {
-		header = fmt.Sprint("header on line ", t.HeaderLine)
+	about := []string{map[bool]string{true: "gzip"}[f.Compressed], f.Encoding, f.Form}
+	if f.Form == "table" {
+		about = append(about[:2], "separator "+f.Separator, "no header")
 	}
-	facts := NewTable("Format", fmt.Sprintf("%s%s, separator %s, %s", map[bool]string{true: "gzip, "}[t.Compressed], t.Encoding, t.Separator, header))
-	facts.Add("Columns", fmt.Sprintf("%d: %s", len(t.Columns), strings.Join(t.Columns[:min(len(t.Columns), mostNamed)], ", ")))
+	if f.HeaderLine > 0 {
+		about = append(about[:3], fmt.Sprint("header on line ", f.HeaderLine))
+	}
+	facts := NewTable("Format", strings.Join(slices.DeleteFunc(about, func(word string) bool { return word == "" }), ", "))
+	facts.Add("Columns", fmt.Sprintf("%d: %s", len(f.Columns), strings.Join(f.Columns[:min(len(f.Columns), mostNamed)], ", ")))
+	return facts
+}
+
+// roughly prints a period to three digits or so.
+func roughly(d time.Duration) string {
+	const digits = 1000
+	unit := time.Duration(1)
+	for unit*digits < d {
+		unit *= 10
+	}
+	if d == 0 {
+		return "-"
+	}
+	return d.Round(unit).String()
+}
+
+func (t *Trace) String() string {
+	facts := formatFacts(t.log.Format)
 	facts.Add("Column", fmt.Sprintf("%s, read as %s", t.Column, strings.ToUpper(cmp.Or(t.Values, "?"))))
 	if timing := t.log.Timing(); timing.Period == 0 {
 		facts.Add("Period", "a row is a slot, unless --time or --period is given")
@@ -84,7 +111,7 @@ func (t *Trace) plot() string {
 	for x := range width {
 		least, most, mean, count := math.Inf(1), math.Inf(-1), 0.0, 0.0
 		for _, v := range values[x*len(values)/width : (x+1)*len(values)/width] {
-			if !math.IsNaN(v) {
+			if !math.IsNaN(v) && !math.IsInf(v, 0) {
 				least, most, mean, count = min(least, v), max(most, v), mean+(v-mean)/(count+1), count+1
 			}
 		}

@@ -51,7 +51,7 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 		r.Notes = append(r.Notes, result.IdealNote)
 	}
 	r.Notes = append(append(r.Notes, result.Caveats(c.links)...), result.LeftOutNotes(p)...)
-	r.Notes = append(r.Notes, result.PowerNotes(c.testbed)...)
+	r.Notes = slices.Concat(r.Notes, result.PowerNotes(c.testbed), c.testbed.TraceNotes)
 	return r
 }
 
