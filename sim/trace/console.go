@@ -13,6 +13,8 @@ type consoleLog struct {
 	in      *input
 	wanted  []string
 	indexes map[string]int
+	// unsynced counts the values that were taken for missing, since their UE was out of sync.
+	unsynced int
 }
 
 // countNamed counts the lines that have a wanted value, or for an empty name any channel quality.
@@ -50,27 +52,28 @@ func openConsole(in *input, wanted []string) (*consoleLog, error) {
 func (c *consoleLog) head() *header { return &c.header }
 func (*consoleLog) close()          {}
 
-// leadingStamp is a date and time, a time of day with or without syslog's date, or seconds, at the start of a line.
-var leadingStamp = regexp.MustCompile(`^[\[(]?\s*(?:[A-Z][a-z]{2} +\d+ )?(\d{4}[-/.]\d\d[-/.]\d\d[T _]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?|\d\d?:\d\d:\d\d(?:[.,]\d+)?|\d+\.\d{3,}\b)`)
+// leadingStamp is a date and time, a time of day with or without syslog's date, or seconds, at the start of a line or after its level.
+var leadingStamp = regexp.MustCompile(`^(?:[A-Z]{4,5} *\| )?[\[(]?\s*(?:[A-Z][a-z]{2} +\d+ )?(\d{4}[-/.]\d\d[-/.]\d\d[T _]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?|\d\d?:\d\d:\d\d(?:[.,]\d+)?|\d+\.\d{3,}\b)`)
 
 var timeWord, channelKey = &word{name: "time"}, &word{name: phyChannel}
 
 // eachLine passes visit the pairs of each line that has a measurement. A later pair overrides an earlier one.
 // A line with no time has that of the last with one, and an indented line has the link of the last that was not.
 func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) error) (*plainText, error) {
-	const longestStamp = 64
+	const longestStamp, stampWithin = 64, 12
 	text, err := c.in.text()
 	if err != nil {
 		return nil, err
 	}
-	var stamp []byte
+	var stamp, lost []byte
 	var pairs, heading []pair
 	p := newLineParser(c.wanted)
+	c.unsynced = 0
 	for l, ok := text.read(); ok; l, ok = text.read() {
 		if len(l.text) == 0 || isComment(l.text) {
 			continue
 		}
-		if start := l.text[:min(len(l.text), longestStamp)]; timed && bytes.ContainsAny(start[:min(len(start), 8)], "0123456789") {
+		if start := l.text[:min(len(l.text), longestStamp)]; timed && bytes.ContainsAny(start[:min(len(start), stampWithin)], "0123456789") {
 			if m := leadingStamp.FindSubmatch(start); m != nil {
 				stamp = append(stamp[:0], m[1]...)
 			}
@@ -83,7 +86,7 @@ func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) err
 				}
 			}
 		}
-		if !p.measures {
+		if lost = c.followSync(l.text, p.pairs, lost); !p.measures {
 			continue
 		}
 		if pairs = append(pairs[:0], heading...); stamp != nil {
@@ -98,6 +101,26 @@ func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) err
 		}
 	}
 	return text, text.Err()
+}
+
+// followSync returns the UE that OpenAirInterface has called out of sync, whose old values it goes on printing. It takes those out.
+func (c *consoleLog) followSync(text []byte, pairs []pair, lost []byte) []byte {
+	link := slices.IndexFunc(pairs, func(p pair) bool { return p.links })
+	switch {
+	case link < 0:
+	case bytes.Contains(text, []byte("out-of-sync")):
+		return bytes.Clone(pairs[link].cell)
+	case !bytes.Equal(pairs[link].cell, lost):
+	case bytes.Contains(text, []byte("in-sync")):
+		return nil
+	default:
+		for i := range pairs {
+			if pairs[i].measures && !pairs[i].links {
+				pairs[i].cell, c.unsynced = []byte("n/a"), c.unsynced+1
+			}
+		}
+	}
+	return lost
 }
 
 func (c *consoleLog) feed(g *gatherer) error {
@@ -119,8 +142,11 @@ func (c *consoleLog) feed(g *gatherer) error {
 		}
 		return g.take(cells, line)
 	})
-	if err == nil {
-		text.describe(g)
+	if err != nil {
+		return err
 	}
-	return err
+	if text.describe(g); c.unsynced > 0 {
+		g.note("%d values are of a UE that was out of sync, and count as missing", c.unsynced)
+	}
+	return nil
 }

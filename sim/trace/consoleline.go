@@ -133,6 +133,9 @@ func (p *lineParser) add(w *word, cell []byte) {
 	p.pairs, p.measures = append(p.pairs, pair{w, cell}), p.measures || w.measures
 }
 
+// levelWithUnit tells "SNR,9dB" from a row of a table.
+var levelWithUnit = regexp.MustCompile(`^-?[\d.]+dB`)
+
 var valueEnds = byteSet(" \t,;|()[]{}\"'")
 
 func skipSpaces(text []byte, at int) int {
@@ -152,7 +155,7 @@ func valueAfter(said []byte, at int, w *word) (cell []byte, end int) {
 		}
 	}
 	assigned := at < len(said) && said[at] == '='
-	marked := assigned || at < len(said) && said[at] == ':'
+	marked := assigned || at < len(said) && (said[at] == ':' || said[at] == ',' && w.measures && levelWithUnit.Match(said[at+1:]))
 	if marked {
 		if at = skipSpaces(said, at+1); at < len(said) && (said[at] == '"' || said[at] == '\'') {
 			at++

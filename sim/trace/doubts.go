@@ -23,16 +23,19 @@ func (g *gatherer) doubt(l *Log, measured []float64) {
 	} else if odd, found := outlier(l, h, measured); found {
 		g.warn("column %s has %g, an absurd step from its usual %.3g: if that means no measurement set missing: [%[2]g], and otherwise measured: [%[2]g]", name, odd, h.quantile(0.5))
 	}
+	if comesTwice(l.Values) {
+		g.warn("the values of column %s come in pairs, as if each were logged twice: if they are, keep one kind of line with grep", name)
+	}
 	const highestSNR = 70
-	if typical := h.quantile(0.5); l.Kind == "snr" && typical > highestSNR {
-		g.warn("column %s is near %.3g dB, which no radio sees: it may be of an emulated channel, scaled, or linear", name, typical)
+	if high := h.quantile(0.9); l.Kind == "snr" && high > highestSNR && !h.standsApart(high) {
+		g.warn("column %s reaches %.3g dB, which no radio sees: it may be of an emulated channel, scaled, or linear", name, high)
 	}
 }
 
 // spike finds a value that is far more common than a channel would make it.
 func (h histogram) spike() (level, bool) {
 	const (
-		fewestLevels, leastShare = 4, 0.02
+		fewestLevels, leastShare, farDB = 4, 0.02, 10
 		// One amid the others must tower over all of them.
 		crowdedLevels, crowdedShare, towering = 10, 0.1, 10
 	)
@@ -41,7 +44,8 @@ func (h histogram) spike() (level, bool) {
 	}
 	for _, end := range []level{h.levels[0], h.levels[len(h.levels)-1], {0, h.count(0)}} {
 		// Levels that were set by hand all stand apart.
-		if h.standsApart(end.value) && float64(end.count) >= leastShare*float64(h.total) && h.near(h.levels[len(h.levels)/2].value) > 0 {
+		if h.standsApart(end.value) && float64(end.count) >= leastShare*float64(h.total) && h.near(h.levels[len(h.levels)/2].value) > 0 &&
+			(end.value == 0 || end.value < h.levels[1].value-farDB || end.value > h.levels[len(h.levels)-2].value+farDB) {
 			return end, true
 		}
 	}
@@ -114,4 +118,18 @@ func outlier(l *Log, h histogram, measured []float64) (float64, bool) {
 		}
 	}
 	return 0, false
+}
+
+// comesTwice reports a series that changes often, and only ever after an even number of rows.
+func comesTwice(values []float64) bool {
+	const mostRows, fewestChanges, rowsForEachChange = 4096, 20, 3
+	values = values[:min(len(values), mostRows)]
+	var changes [2]int
+	for i := 1; i < len(values); i++ {
+		if values[i] != values[i-1] {
+			changes[i%2]++
+		}
+	}
+	all := changes[0] + changes[1]
+	return all >= fewestChanges && all*rowsForEachChange >= len(values) && min(changes[0], changes[1]) == 0
 }

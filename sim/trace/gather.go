@@ -20,6 +20,7 @@ type gatherer struct {
 	filters   []*filter
 	links     *linkTable
 	witnesses []witness
+	suspects  []*suspect
 
 	// passed counts the rows that where left out, and untimed those that lack the key for the time.
 	rows, passed, untimed int
@@ -49,6 +50,9 @@ func gather(from source, wanted []string, o Options) (*gatherer, error) {
 		return nil, g.explainNoRows()
 	case g.untimed > 0:
 		g.warn("%d rows have no %s, and were left out", g.untimed, g.clock.name)
+	}
+	if g.links.ofRow == nil {
+		g.doubtSuspects()
 	}
 	return g, nil
 }
@@ -82,7 +86,9 @@ func newGatherer(h *header, wanted []string, o Options) (*gatherer, error) {
 		}
 		g.filters = append(g.filters, &filter{column: index, cell: []byte(o.Where[name])})
 	}
-	g.links = g.newLinkTable()
+	if g.links = g.newLinkTable(); h.keyed {
+		g.suspects = g.suspectsOf(nil)
+	}
 	return g, nil
 }
 
@@ -99,6 +105,9 @@ func (g *gatherer) needed() (columns []int) {
 	}
 	for _, f := range g.filters {
 		columns = append(columns, f.column)
+	}
+	for _, s := range g.suspects {
+		columns = append(columns, s.column)
 	}
 	for _, key := range g.links.keys {
 		columns = append(columns, key.column)
@@ -184,7 +193,10 @@ func (g *gatherer) keep(cells [][]byte) error {
 	if g.clock != nil {
 		g.clock.keep()
 	}
-	g.links.keep(cells)
+	if g.links.keep(cells); g.rows == 1 && !g.keyed {
+		g.suspects = g.suspectsOf(cells)
+	}
+	g.suspects = slices.DeleteFunc(g.suspects, func(s *suspect) bool { return !s.add(cellAt(cells, s.column), g.values[0].latest) })
 	return nil
 }
 

@@ -143,6 +143,10 @@ func (h *header) usualColumns() []int {
 	// A base station reports its control channel too, and the shared one is what carries data.
 	if data := slices.DeleteFunc(slices.Clone(snrs), func(i int) bool { return besideData.MatchString(h.names[i]) }); len(data) == 1 {
 		return data
+	} else if len(snrs) > 1 && h.keyed {
+		if usual := slices.Index(h.names, recognise(h).usual); slices.Contains(snrs, usual) {
+			return []int{usual}
+		}
 	}
 	return snrs
 }

@@ -76,29 +76,3 @@ func (h histogram) standsApart(value float64) bool {
 	count := h.count(value)
 	return count >= fewest && count >= timesItsNeighbours*h.near(value)
 }
-
-// looksLinear reports whether the values are like power ratios. Levels in decibels
-// go below 0 or stay well above it, and their long tail is the low one.
-func (h histogram) looksLinear() bool {
-	const (
-		fewestLevels = 6
-		// A typical ratio below weak, or above strong, would be an odd level in decibels.
-		weak, strong = 1, 70
-		// Fading spreads ratios by at least these factors, above and below the typical one.
-		spreadUp, spreadDown = 2.2, 1.8
-	)
-	if len(h.levels) < fewestLevels || h.quantile(0) < 0 {
-		return false
-	}
-	if h.levels[0].value == 0 {
-		h = histogram{h.levels[1:], h.total - h.levels[0].count}
-	}
-	// A placeholder far above the rest is no tail.
-	if top := h.levels[len(h.levels)-1]; h.standsApart(top.value) {
-		h = histogram{h.levels[:len(h.levels)-1], h.total - top.count}
-	}
-	fine := slices.ContainsFunc(h.levels, func(l level) bool { return math.Abs(4*l.value-math.Round(4*l.value)) > 1e-6 })
-	low, typical, high := h.quantile(0.05), h.quantile(0.5), h.quantile(0.95)
-	skewed := high >= spreadUp*typical && typical >= spreadDown*low && high-typical > spreadDown*(typical-low)
-	return high > mostDB && typical > 1 && h.quantile(0.8) > strong || fine && (typical < weak || typical > strong || skewed)
-}

@@ -94,9 +94,10 @@ func (c *column) dropZeros(g *gatherer) int {
 	h := histogramOf(c.values)
 	levels := slices.DeleteFunc(slices.Clone(h.levels), func(l level) bool { return l.value == math.Trunc(l.value) })
 	switch {
-	case g.tool == scope && bare(c.name) == "ulsinr":
+	// SCOPE writes no SINR under 0.1, and its name for that outlasts any cut of its columns.
+	case bare(c.name) == "ulsinr" && (g.tool == scope || h.quantile(0) == 0):
 	case c.kind == "rssi" && (h.quantile(0) < strongestRSSI || len(h.levels) == 1) && h.near(0) == 0:
-	case len(levels) >= fewestLevels && h.standsApart(0) && !h.looksLinear():
+	case len(levels) >= fewestLevels && h.standsApart(0) && !looksLinear(c.values, h):
 	default:
 		return 0
 	}
@@ -114,7 +115,7 @@ func (c *column) checkDecibels(g *gatherer) error {
 		g.note("%d values in column %s are placeholders, such as -999, and count as missing", count, c.name)
 	}
 	mayBeLinear := !c.told && !c.decibels && (c.kind == "snr" || c.kind == "") && (g.tool == unknown || g.tool == ns3)
-	if h := histogramOf(c.values); mayBeLinear && h.looksLinear() {
+	if h := histogramOf(c.values); mayBeLinear && looksLinear(c.values, h) {
 		return fmt.Errorf("column %s looks linear, since its values are never negative and run from %.3g to %.3g: set values to linear if they are power ratios, or to snr if they are in dB",
 			c.name, h.quantile(0), h.quantile(1))
 	}

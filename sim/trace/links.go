@@ -130,7 +130,7 @@ func (g *gatherer) relate(rows []int32, key int) ([]part, relation) {
 	case g.format.Form == "console" && slices.ContainsFunc(parts, func(p part) bool { return p.cell == "" }):
 		// Lines that name no link, among those that do, are about something else.
 		return parts, sideBySide
-	case class != label || g.links.keys[0].class != identity:
+	case class != label || !lasting.MatchString(g.ownName(g.links.keys[0].column)):
 		return parts, inTurn
 	}
 	return parts, sameLink
@@ -214,6 +214,9 @@ func (g *gatherer) eachLink(rows []int32, key int, where []Condition, visit func
 		return
 	}
 	name := g.shortestChoice(g.links.keys[key].column)
+	if note := "the links of " + name + " follow each other in the log, so they may be one device that attached again"; relation == inTurn && !slices.Contains(g.format.Notes, note) {
+		g.note("%s", note)
+	}
 	for _, p := range parts {
 		if p.cell != "" || g.format.Form != "console" {
 			g.eachLink(p.rows, key+1, append(slices.Clip(where), Condition{name, p.cell}), visit)

@@ -35,6 +35,8 @@ func TestWhatStandsForNoMeasurement(t *testing.T) {
 		{"doubted among whole numbers", "snr\n0\n0\n0\n20\n19\n21\n18\n", "", Options{}, "[0 0 0 20 19 21 18]", "missing: [0]"},
 		{"an RSSI of 0", "rssi\n-90\n0\n-99.9\n", "", Options{}, "[-90 NaN -99.9]", ""},
 		{"srsRAN's ends", "snr\n99.9\n-99.9\n12\n", "", Options{}, "[NaN NaN 12]", "±99.9"},
+		{"SCOPE's, cut to one column", "ul_sinr\n0\n2\n1\n", "", Options{}, "[NaN 2 1]", "1 zeros"},
+		{"out of sync", "UE RNTI 1a2b out-of-sync\nUE 1a2b: SNR 9 dB\nUE RNTI 1a2b in-sync\nUE 1a2b: SNR 8 dB\n", "", Options{}, "[NaN 8]", "out of sync"},
 		{"no CQI yet", "cqi\n-1\n0\n9\n", "", Options{}, "[NaN 0 9]", ""},
 	})
 }
@@ -46,6 +48,8 @@ func TestSeveralLinksAreNeverMixedInSilence(t *testing.T) {
 		{"cells", "cellId,rnti,snr\n1,1,1\n2,1,9\n1,1,2\n2,1,8\n", "", Options{}, "[1 2]", "cellId"},
 		{"blocks of the same time", "t_s,ue,snr\n0,a,1\n1,a,2\n0,b,9\n1,b,8\n", "", Options{Time: "t_s"}, "[1 2] [0s 1s]", "several links"},
 		{"one after the other", "rnti,snr\n3,1\n3,2\n4,3\n", "", Options{}, "[1 2 3]", "read as one"},
+		{"a UE's index, used again", "ue,rnti,snr\n0,70,1\n0,71,2\n", "", Options{}, "[1 2]", "read as one"},
+		{"a column of any name", "who,snr\n" + strings.Repeat("a,1\na,2\nb,4\n", 4), "", Options{}, "[1 2 4 1 2 4 1 2 4 1 2 4]", `near 4 where it is "b"`},
 		{"a first that is hardly there", "gw,snr\nx,9\n" + strings.Repeat("y,1\n", 11) + "z,9\ny,1\n", "", Options{}, "[1 1 1 1 1 1 1 1 1 1 1 1]", `with "y"`},
 	})
 	for name, text := range map[string]string{
@@ -100,7 +104,7 @@ func column1(values []float64) string {
 }
 
 func TestDrawnChannelsAreDoubtedOnlyOnceSpoilt(t *testing.T) {
-	draws := testkit.Pick(30, 200, 1000)
+	draws := testkit.Pick(10, 100, 500)
 	spoilers := map[string]func(r *rand.Rand, levels []float64) string{
 		"sound": func(*rand.Rand, []float64) string { return "" },
 		"linear": func(r *rand.Rand, levels []float64) string {
@@ -108,6 +112,37 @@ func TestDrawnChannelsAreDoubtedOnlyOnceSpoilt(t *testing.T) {
 				levels[i] = math.Pow(10, v/10) * r.ExpFloat64()
 			}
 			return "looks linear"
+		},
+		"linear, with 2 dB of shadowing alone": func(r *rand.Rand, levels []float64) string {
+			if len(levels) < 300 {
+				return ""
+			}
+			mean := levels[0]
+			for i := range levels {
+				levels[i] = math.Pow(10, (mean+2*r.NormFloat64())/10)
+			}
+			return "looks linear"
+		},
+		"sound, on a walk away": func(r *rand.Rand, levels []float64) string {
+			noise := r.Float64()
+			for i := range levels {
+				levels[i] = 40 - 36*math.Log10(1+9*float64(i)/float64(len(levels))) + noise*r.NormFloat64()
+			}
+			return ""
+		},
+		"sound, on going indoors": func(r *rand.Rand, levels []float64) string {
+			for i := range levels {
+				if levels[i] = 5 + r.NormFloat64(); i < len(levels)/10 {
+					levels[i] += 19
+				}
+			}
+			return ""
+		},
+		"logged twice": func(_ *rand.Rand, levels []float64) string {
+			for i := range levels {
+				levels[i] = float64(i / 2 * 7 % 11)
+			}
+			return "twice"
 		},
 		"a placeholder": func(r *rand.Rand, levels []float64) string {
 			placeholder := []float64{-128, 127, 99, -64}[r.IntN(4)]

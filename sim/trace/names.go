@@ -47,13 +47,17 @@ const (
 const phyChannel = "phy_channel"
 
 var linkNames = [...]*regexp.Regexp{
-	identity:    regexp.MustCompile(`^((link|imsi|imei|supi|device|deveui|node|station|ue|user|sender|from|bssid)(id|eui|index|idx)?|(dev|src|source|tx|mac)(id|addr|address))$`),
+	identity: regexp.MustCompile(`^((link|imsi|imei|supi|device|deveui|node|station|ue|user|sender|from|fr|bssid|mac|src|source|peer|client|phone|anchor|tag)(id|eui|index|idx|addr|address|mac)?|` +
+		`(dev|tx|rx)(id|addr|address|mac)|addr|address)$`),
 	label:       regexp.MustCompile(`^(c?rnti|uernti|devaddr)$`),
 	alias:       regexp.MustCompile(`^(link|dev|device|node|station|ue|user|sender)name$`),
-	gateway:     regexp.MustCompile(`^(gateway|gw|hotspot)(id|eui|name)?$`),
+	gateway:     regexp.MustCompile(`^(gateway|forwardergateway|gw|hotspot)(id|eui|name)?$`),
 	direction:   regexp.MustCompile(`^(dl/?ul|ul/?dl|dir|direction|phychannel)$`),
 	servingCell: regexp.MustCompile(`^(cell|pci|cc|componentcarrier|bwp|stream|rat)(id)?$`),
 }
+
+// lasting is the name of an identity that is never given to another device, as the index of a UE is.
+var lasting = regexp.MustCompile(`(?i)imsi|imei|supi|eui|device|mac`)
 
 func classOfName(name string) linkClass {
 	name = loose(strings.ToLower(name))

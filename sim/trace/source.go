@@ -72,8 +72,8 @@ var foreignForms = []struct {
 }{
 	{"MATLAB ", `it is a MATLAB file: export the variable, here snr, in MATLAB with load("log.mat"); writematrix(snr(:), "log.csv")` +
 		`, or with python3 -c "import numpy, scipy.io; numpy.save('log.npy', scipy.io.loadmat('log.mat')['snr'])"`},
-	{"PAR1", `it is a Parquet file: export it with python3 -c "import pandas; pandas.read_parquet('log.parquet').to_csv('log.csv', index=False)"`},
-	{"ARROW1", `it is a Feather file: export it with python3 -c "import pandas; pandas.read_feather('log.feather').to_csv('log.csv', index=False)"`},
+	{"PAR1", `it is a Parquet file: export it with python3 -c "import pandas; pandas.read_parquet('log.parquet').to_csv('log.csv')"`},
+	{"ARROW1", `it is a Feather file: export it with python3 -c "import pandas; pandas.read_feather('log.feather').to_csv('log.csv')"`},
 	{"\x89HDF", `it is an HDF5 file: export the dataset, here snr, with python3 -c "import h5py, numpy; numpy.save('log.npy', h5py.File('log.h5')['snr'])"`},
 	{"\xd0\xcf\x11\xe0", "it is an old or a locked spreadsheet: save it as .xlsx or CSV, with no password"},
 }

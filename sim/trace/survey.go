@@ -25,6 +25,8 @@ type Series struct {
 	Timing Timing
 	// Problem is why it cannot be played as it is, or nil.
 	Problem error
+	// Doubts are the warnings about it alone.
+	Doubts []string
 }
 
 // Contents is what a log holds.
@@ -63,6 +65,7 @@ func survey(file io.ReadSeeker, columns []string, o Options) (*Contents, error) 
 		if columns = likelyColumns(h); columns == nil {
 			return nil, h.explainMissing("")
 		}
+		s.guesses = h.used > 1
 	}
 	if h.keyed || s.add(columns[:min(len(columns), mostSurveyed)]) != nil {
 		for _, column := range columns[:min(len(columns), mostPasses)] {
@@ -122,6 +125,8 @@ type surveyor struct {
 	Contents
 	from source
 	tool *tool
+	// guesses says that the columns are our choice, of several.
+	guesses bool
 	// timings are those that have not failed yet, and failure is why the first column did.
 	timings  []Options
 	failure  error
@@ -159,18 +164,25 @@ func (s *surveyor) noteTiming(o Options, untimed error) {
 
 // try fails if the timing does not serve most of the rows.
 func (s *surveyor) try(columns []string, o Options) (found []Series, format *Format, err error) {
+	const rowsForEachUntimed = 50
 	g, err := gather(s.from, columns, o)
 	if err != nil {
 		return nil, nil, err
-	} else if g.untimed > g.rows {
-		return nil, nil, fmt.Errorf("most rows have no %s", o.Time)
+	} else if g.untimed*rowsForEachUntimed > g.rows && len(s.timings) > 1 {
+		// They may be all those of one link.
+		return nil, nil, fmt.Errorf("%d rows have no %s", g.untimed, o.Time)
 	}
 	untimed, usual := 0, g.usualColumns()
 	for i, c := range g.values {
 		one := *g
 		one.values = []*column{c}
 		g.eachLink(allRows(g.rows), 0, nil, func(rows []int32, link []Condition) {
-			series, failure := one.only(rows).describe(columns[i], link)
+			part := one.only(rows)
+			guessed := s.guesses && kindOfName(g.ownName(c.index)) == "" && neverFalls(part.values[0].values, g.names == nil)
+			series, failure := part.describe(columns[i], link)
+			if guessed {
+				series.Problem = fmt.Errorf("column %s never falls, like a time, a count or a setting: name it as column if it is a channel", c.name)
+			}
 			if _, is := errors.AsType[timeError](failure); is {
 				untimed, err = untimed+len(rows), failure
 			}
@@ -186,6 +198,12 @@ func (s *surveyor) try(columns []string, o Options) (found []Series, format *For
 	return found, g.format, err
 }
 
+// neverFalls counts a constant only if it is nameless, since a link may be given one by hand.
+func neverFalls(values []float64, nameless bool) bool {
+	const fewest = 8
+	return len(values) >= fewest && slices.IsSorted(values) && (nameless || values[0] < values[len(values)-1])
+}
+
 func (g *gatherer) describe(column string, link []Condition) (Series, error) {
 	s := Series{Column: column, Link: link, Options: g.options, Kind: g.values[0].kind}
 	s.Options.Where = map[string]string{}
@@ -197,7 +215,12 @@ func (g *gatherer) describe(column string, link []Condition) (Series, error) {
 	if g.clock != nil && g.rows < len(g.links.ofRow) && slices.Min(g.clock.times) == slices.Max(g.clock.times) {
 		g.clock, s.Options.Time, s.Options.TimeUnit, s.Options.DateOrder, s.Options.MaxGap, s.Options.Gaps = nil, "", "", "", 0, ""
 	}
+	shared := len(g.format.Warnings)
+	for _, c := range link {
+		g.filters = append(slices.Clip(g.filters), &filter{column: g.matches(c.Column)[0], cell: []byte(c.Cell)})
+	}
 	logs, err := g.finish()
+	s.Doubts = g.format.Warnings[shared:]
 	if s.Problem = err; err == nil {
 		s.Kind, s.Statistics, s.Timing = logs[0].Kind, logs[0].Statistics(), logs[0].Timing()
 		_, s.Problem = logs[0].conversion()

@@ -15,7 +15,9 @@ type tool struct {
 	period time.Duration
 	// timeUnit is that of its plain times.
 	timeUnit time.Duration
-	lora     bool
+	// usual is the column to take, of several SNRs.
+	usual string
+	lora  bool
 }
 
 var (
@@ -25,7 +27,7 @@ var (
 	ns3 = &tool{name: "ns-3", traits: [][]string{{"time"}, {"cellid"}, {"imsi", "rnti"}, {"sinr"}}, timeUnit: time.Second}
 	// A phone's log follows one phone from cell to cell.
 	gNetTrack  = &tool{name: "G-NetTrack", traits: [][]string{{"operatorname"}, {"networkmode", "networktech"}}}
-	meshtastic = &tool{name: "Meshtastic", traits: [][]string{{"rxsnr"}, {"hoplimit", "sendername"}}, lora: true}
+	meshtastic = &tool{name: "Meshtastic", traits: [][]string{{"rxsnr"}, {"hoplimit", "hoplim", "sendername", "wantack"}}, lora: true}
 	unknown    = &tool{}
 )
 
@@ -35,7 +37,7 @@ var tools = []*tool{
 	{name: "srsRAN", traits: [][]string{{"pusch", "snr"}, {"brate"}, {"rnti", "pci", "rsrp"}}, period: time.Second},
 	{name: "srsRAN Project", traits: [][]string{{"puschsnr"}, {"ulnofok", "ulbrate", "uelist"}}, period: time.Second},
 	// It prints its statistics every 128 frames.
-	{name: "OpenAirInterface", traits: [][]string{{"ulschrounds", "dlschrounds", "pcmax"}}, period: 1280 * time.Millisecond},
+	{name: "OpenAirInterface", traits: [][]string{{"ulschrounds", "dlschrounds", "pcmax"}}, period: 1280 * time.Millisecond, usual: "SNR"},
 	{name: "ChirpStack", traits: [][]string{{"rxinfo"}, {"lorasnr", "snr"}}, lora: true},
 	{name: "The Things Stack", traits: [][]string{{"rxmetadata"}}, lora: true},
 	{name: "Helium", traits: [][]string{{"hotspots"}, {"snr", "rssi"}}, lora: true},

@@ -21,6 +21,7 @@ type LogSeries struct {
 	Mean    Number            `json:"mean"`
 	Max     Number            `json:"max"`
 	PeriodS float64           `json:"period_s"`
+	Doubts  []string          `json:"doubts,omitempty"`
 	Problem string            `json:"problem,omitempty"`
 }
 
@@ -29,7 +30,7 @@ func SeriesOf(log *trace.Contents) (list []LogSeries) {
 	for _, s := range log.Series {
 		list = append(list, LogSeries{
 			Column: s.Column, Where: s.Options.Where, Time: s.Options.Time, Values: s.Kind, Samples: s.Samples,
-			Min: Number(s.Min), Mean: Number(s.Mean), Max: Number(s.Max), PeriodS: s.Timing.Period.Seconds(),
+			Min: Number(s.Min), Mean: Number(s.Mean), Max: Number(s.Max), PeriodS: s.Timing.Period.Seconds(), Doubts: s.Doubts,
 		})
 		if s.Problem != nil {
 			list[len(list)-1].Problem = s.Problem.Error()
@@ -65,6 +66,7 @@ func (s Survey) String() string {
 		} else {
 			row = append(row, "see the notes")
 		}
+		notes = append(notes, series.Doubts...)
 		if t.Add(row...); series.Problem != nil && (series.Samples == 0 || shown.Problem != nil) && !slices.Contains(notes, series.Problem.Error()) {
 			notes = append(notes, series.Problem.Error())
 		}

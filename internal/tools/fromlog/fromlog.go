@@ -3,6 +3,7 @@ package fromlog
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,7 +27,9 @@ type Draft struct {
 // Write drafts a testbed for a run of so many slots. It names the log by path. With chosen, the user has named the columns.
 func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, error) {
 	series := log.Series
-	if !chosen {
+	if !chosen && log.HeaderLine == 0 && log.Form == "table" && len(log.Series) < len(log.Columns) {
+		return nil, errors.New("it has no header, and not only numbers: give --column with the number of each that is a link")
+	} else if !chosen {
 		var err error
 		if series, err = usualSeries(series); err != nil {
 			return nil, err
@@ -38,7 +41,7 @@ func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, 
 		return nil, series[0].Problem
 	}
 	for i, name := range linkNames(series) {
-		if series[i].Problem != nil {
+		if d.Notes = append(d.Notes, series[i].Doubts...); series[i].Problem != nil {
 			d.Notes = append(d.Notes, fmt.Sprintf("%s is left out: %v", name, series[i].Problem))
 		}
 	}
@@ -49,7 +52,9 @@ func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, 
 	}
 	r := radioFor(log, playable)
 	d.Links, d.Text = len(playable), testbedText(r, r.slotFor(playable, slots), path, playable)
-	d.Notes = append(d.Notes, r.doubts(playable)...)
+	if d.Notes = append(d.Notes, r.doubts(playable)...); !slices.ContainsFunc(playable, func(s trace.Series) bool { return s.Timing.Period > 0 }) {
+		d.Notes = append(d.Notes, "each row plays for one slot, unless you give --time or --period")
+	}
 	return d, nil
 }
 
