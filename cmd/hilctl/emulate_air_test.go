@@ -73,7 +73,7 @@ func TestEmulateRefusesWhatItsTransportCannotDo(t *testing.T) {
 	for args, want := range map[string]string{
 		"n.yaml":               "add --transport soapy",
 		"t.yaml --books b.csv": "--books is for a virtual air",
-		"n.yaml --transport soapy --random-faults 1": "--random-faults is for radios",
+		"n.yaml --transport soapy --random-faults 1": "--random-faults is not for SDRs",
 		"n.yaml --transport soapy --books mine.csv":  "--force",
 		"n.yaml --transport soapy --like hackrf":     "set slot: 5s",
 	} {
