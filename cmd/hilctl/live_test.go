@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"regexp"
 	"strconv"
 	"strings"
@@ -171,7 +172,9 @@ func TestMemoryIsSmallAndFlat(t *testing.T) {
 	testkit.Long(t)
 	l := newLab(t)
 	l.write("t.yaml", eightLinks())
-	run := l.start("sim", "t.yaml", "--slots", "1000000000", "--listen", "0", "--record", "run.rec", "--record-limit", "50MB")
+	// Some kernels keep a file that the linker has just written in huge pages, and count each whole. A copy is as an installed one.
+	testkit.Output(t, exec.Command("cp", binary, l.path("installed")))
+	run := l.startProgram(l.path("installed"), "sim", "t.yaml", "--slots", "1000000000", "--listen", "0", "--record", "run.rec", "--record-limit", "50MB")
 	url, early := run.says(pageURL), 0.0
 	total := testkit.Pick(0, 1_000_000, 10_000_000)
 	for slots := 0; slots < total; time.Sleep(100 * time.Millisecond) {

@@ -208,6 +208,8 @@ func TestEveryFormIsRefusedPastItsLimitsInLittleMemory(t *testing.T) {
 		{"more than 16384 columns", numpyHeader("20000, 20000")},
 		{"cut short", numpyHeader("29000000,")},
 		{"damaged NumPy", numpyMark + "\x02\x00\xff\xff\xff\xff{}"},
+		{"damaged workbook", workbookWith(`<row><c t="s"><v>-1</v></c></row>`)},
+		{"damaged workbook", workbookWith(`<row><c><v>1</v></c></row><row><c>`)},
 		{"expands", workbookWith(strings.Repeat("<row/>", 8<<20))},
 		{"longer than 1 MiB", workbookWith("<row><c><v>" + strings.Repeat("1", 8<<20) + "</v></c></row>")},
 	} {

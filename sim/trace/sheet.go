@@ -3,103 +3,85 @@ package trace
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/xuri/excelize/v2"
+	"github.com/thedatashed/xlsxreader"
 
 	"hilctl/sim/textfile"
 )
 
 // sheetText writes a sheet's rows out as lines with tabs. Numbers are as stored, since a format may round them.
 type sheetText struct {
-	rows *excelize.Rows
+	rows <-chan xlsxreader.Row
 	// dated marks the columns that are shown as dates or times, which a sheet stores as days.
-	dated        map[int]bool
+	dated        map[string]bool
 	line, widest int
 	text         []byte
 	err          error
 }
 
-func newSheetLines(file *excelize.File, sheet string) (*lines, error) {
-	dated, err := datedColumns(file, sheet)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := file.Rows(sheet)
-	return &lines{text: &sheetText{rows: rows, dated: dated}}, err
-}
+var oneLine = strings.NewReplacer("\t", " ", "\n", " ", "\r", " ", `"`, "'")
 
-var (
-	stored    = excelize.Options{RawCellValue: true}
-	shownDate = regexp.MustCompile(`\d:\d|\d[-/.]\w+[-/.]\d|\d-[A-Z][a-z]{2}`)
-	oneLine   = strings.NewReplacer("\t", " ", "\n", " ", "\r", " ", `"`, "'")
-)
-
-// datedColumns reads the first rows twice, as they are stored and as they are shown, since a stream of rows has no styles.
-func datedColumns(file *excelize.File, sheet string) (map[int]bool, error) {
+// datedColumns goes by the first rows.
+func datedColumns(styled <-chan xlsxreader.Row) map[string]bool {
 	const sampled = 250
-	shownRows, err := file.Rows(sheet)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = shownRows.Close() }()
-	storedRows, err := file.Rows(sheet)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = storedRows.Close() }()
-	dated := map[int]bool{}
-	for row := 0; row < sampled && shownRows.Next() && storedRows.Next(); row++ {
-		// An error comes again when the rows are read.
-		shown, _ := shownRows.Columns()
-		cells, _ := storedRows.Columns(stored)
-		for i := range min(len(shown), len(cells)) {
-			dated[i] = dated[i] || shown[i] != cells[i] && shownDate.MatchString(shown[i])
+	dated := map[string]bool{}
+	for range sampled {
+		for _, cell := range (<-styled).Cells {
+			if _, isStamp := parseStamp([]byte(cell.Value)); cell.Type == xlsxreader.TypeDateTime && isStamp && cell.Column != "" {
+				dated[cell.Column] = true
+			}
 		}
 	}
-	return dated, nil
+	return dated
 }
 
 func (s *sheetText) Err() error { return s.err }
 
 func (s *sheetText) read() (line, bool) {
-	for s.err == nil && s.rows.Next() {
-		cells, err := s.rows.Columns(stored)
-		if s.line++; err != nil {
-			s.err = errDamagedWorkbook
-		} else if len(cells) > 0 {
-			return s.write(cells)
-		}
-	}
-	if s.rows.Close() != nil {
+	row, more := <-s.rows
+	if s.line = max(s.line+1, row.Index); s.err == nil && row.Error != nil {
 		s.err = errDamagedWorkbook
+	} else if s.err == nil && more {
+		s.err = s.write(row.Cells)
 	}
-	return line{}, false
+	return line{s.text, s.line, true}, more && s.err == nil
 }
 
-// write fills a row up, since a sheet leaves out the empty cells at its end.
-func (s *sheetText) write(cells []string) (line, bool) {
-	s.text, s.widest = s.text[:0], max(s.widest, len(cells))
-	for i := range s.widest {
-		if i > 0 {
+// write fills a row up, since a sheet leaves out its empty cells.
+func (s *sheetText) write(cells []xlsxreader.Cell) error {
+	const mostLetters = 3
+	s.text = s.text[:0]
+	at := 0
+	pad := func(column int) {
+		for ; at < column; at++ {
 			s.text = append(s.text, '\t')
 		}
-		if i >= len(cells) {
-			continue
-		} else if days, err := strconv.ParseFloat(cells[i], 64); s.dated[i] && err == nil {
+	}
+	for i, cell := range cells {
+		// A cell may leave out its place, and then follows the one before.
+		column := max(cell.ColumnIndex(), 0)
+		if i > 0 {
+			column = max(column, at+1)
+		}
+		if len(cell.Column) > mostLetters || column >= MaxColumns {
+			return errTooWide
+		}
+		pad(column)
+		if days, err := strconv.ParseFloat(cell.Value, 64); s.dated[cell.Column] && err == nil {
 			s.text = appendDays(s.text, days)
 		} else {
-			s.text = append(s.text, oneLine.Replace(cells[i])...)
+			s.text = append(s.text, oneLine.Replace(cell.Value)...)
 		}
 		if len(s.text) > textfile.MaxLine {
-			s.err = fmt.Errorf("row %d is longer than %d MiB: check that this is a log", s.line, textfile.MaxLine>>20)
-			break
+			return errLongRow
 		}
 	}
-	return line{s.text, s.line, true}, s.err == nil
+	s.widest = max(s.widest, at)
+	pad(s.widest)
+	return nil
 }
 
 // appendDays writes a date, or a time since midnight, to the millisecond, which is all that a sheet keeps.
