@@ -68,10 +68,12 @@ func newCompareCommand(set policies.Set) *cobra.Command {
 		o.Warn = func(err error) { c.log.Warn(err.Error()) }
 		stop := c.showProgress("runs", compare.Jobs(o), done.Load, 10*time.Second)
 		res, err := compare.Run(cmd.Context(), t, o)
-		if stop(); err != nil {
+		stop()
+		if err != nil {
 			return failed(err)
 		}
-		if err = deliverResult(cmd, parent, res); csv != "" {
+		err = deliverResult(cmd, parent, res)
+		if csv != "" {
 			err = errors.Join(err, writeFile(csv, res.CSV()))
 		}
 		if plot != "" {

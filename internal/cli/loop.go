@@ -98,7 +98,8 @@ func (f *loopFlags) run(cmd *cobra.Command, c *console, t *testbed.Testbed) erro
 	if err != nil {
 		return failedIfForbidden(err)
 	}
-	if f.Log, f.Build, f.Watched = c.log, version(), page != nil; page != nil {
+	f.Log, f.Build, f.Watched = c.log, version(), page != nil
+	if page != nil {
 		defer func() { _ = page.Close() }() // the run's result matters more
 	}
 	r, err := run.Prepare(cmd.Context(), t, f.Options)

@@ -40,7 +40,8 @@ func (f *channelFlags) draw(t *testbed.Testbed) (samples *optimum.Samples, notes
 // read returns the channel of a testbed file or of a record.
 func (f *channelFlags) read(cmd *cobra.Command, path string) (t *testbed.Testbed, samples *optimum.Samples, notes []string, err error) {
 	if !record.Is(path) {
-		if t, err = testbed.Load(path); err == nil {
+		t, err = testbed.Load(path)
+		if err == nil {
 			samples, notes, err = f.draw(t)
 			notes = append(notes, result.PowerNotes(t)...)
 		}

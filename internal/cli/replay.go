@@ -23,7 +23,8 @@ func withRecord(cmd *cobra.Command, path string, use func(*record.Reader) error)
 		return err
 	}
 	defer from.Close()
-	if err = use(from); err == nil {
+	err = use(from)
+	if err == nil {
 		for _, caveat := range from.Caveats() {
 			newConsole(cmd).log.Warn(caveat)
 		}

@@ -99,7 +99,8 @@ func parse(data []byte) (m Message, size int, err error) {
 	if length > mostPayload || kind < Ready || kind > Reports {
 		return m, 0, ErrGarbled
 	}
-	if size = headerBytes + int(length); len(data) < size {
+	size = headerBytes + int(length)
+	if len(data) < size {
 		return m, 0, nil
 	}
 	return Message{kind, data[headerBytes:size]}, size, nil

@@ -102,7 +102,8 @@ func (p *Peer) fill(until time.Duration) error {
 		left := until - Now()
 		p.pipes.awaitData(min(left, nap))
 		n, err := p.pipes.read(p.inbox[len(p.unread):])
-		if p.unread = p.inbox[:len(p.unread)+n]; n > 0 || err != nil {
+		p.unread = p.inbox[:len(p.unread)+n]
+		if n > 0 || err != nil {
 			return err
 		}
 		if Now() >= until || p.ctx.Err() != nil {
@@ -120,13 +121,15 @@ func (p *Peer) awaitGreeting(until time.Duration, chatter io.Writer) error {
 		case whole && greets:
 			_, _ = io.WriteString(chatter, before) // only a courtesy
 			p.unread = rest
-			if version = strings.TrimSpace(version); version != strconv.Itoa(Version) {
+			version = strings.TrimSpace(version)
+			if version != strconv.Itoa(Version) {
 				return fmt.Errorf("it speaks version %.20q of the exchange, and this hilctl version %d: install the same release of both", version, Version)
 			}
 			return nil
 		case whole || len(line) == len(p.inbox):
 			_, _ = fmt.Fprintf(chatter, "%s\n", line)
-			if p.unread = rest; Now() >= until || p.ctx.Err() != nil {
+			p.unread = rest
+			if Now() >= until || p.ctx.Err() != nil {
 				return ErrLate
 			}
 		default:

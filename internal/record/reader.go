@@ -78,7 +78,8 @@ func Open(path string) (*Reader, error) {
 
 // Close frees the reader.
 func (r *Reader) Close() {
-	if r.decompressor.Close(); r.part != nil {
+	r.decompressor.Close()
+	if r.part != nil {
 		_ = r.part.file.Close()
 	}
 }
@@ -106,7 +107,8 @@ func (r *Reader) Next() (*Entry, error) {
 				return nil, err
 			}
 		}
-		if r.entry = (Entry{Prices: r.entry.Prices[:0], Answer: r.entry.Answer[:0]}); r.broken {
+		r.entry = (Entry{Prices: r.entry.Prices[:0], Answer: r.entry.Answer[:0]})
+		if r.broken {
 			r.entry.Kind, r.broken, r.blind = KindGap, false, true
 			// A gap that the recorder marked follows the damage that caused it, and is counted then.
 			if len(r.rest) == 0 || Kind(r.rest[0]) != kindHeader {
@@ -140,7 +142,8 @@ func (r *Reader) nextBlock() (err error) {
 			r.parts = r.parts[1:]
 		}
 		block, skipped, err := r.part.next(r.decompressor, r.block)
-		if r.broken = r.broken || skipped; !errors.Is(err, io.EOF) {
+		r.broken = r.broken || skipped
+		if !errors.Is(err, io.EOF) {
 			r.block, r.rest = block, block
 			return err
 		}
@@ -206,7 +209,8 @@ func (r *Reader) decodeHeader(data []byte) error {
 }
 
 func (r *Reader) decodeTestbed(text []byte) (changed bool, err error) {
-	if r.blind = false; bytes.Equal(text, r.text) {
+	r.blind = false
+	if bytes.Equal(text, r.text) {
 		return false, nil
 	}
 	t, err := testbed.Parse("its testbed", text)

@@ -115,7 +115,8 @@ func (r *Recorder) Turn(t *control.Turn) {
 	start := r.begin(KindTurn)
 	r.open.data = appendTurn(r.open.data, t)
 	r.end(start)
-	if r.open.turns, r.turns = r.open.turns+1, r.turns+1; r.turns%pricesEvery == 1 && r.promises > 0 && !r.disk.Unpriced {
+	r.open.turns, r.turns = r.open.turns+1, r.turns+1
+	if r.turns%pricesEvery == 1 && r.promises > 0 && !r.disk.Unpriced {
 		r.prices()
 	}
 	if t.Slot+1-r.openedAt >= r.blockSlots || cap(r.open.data)-len(r.open.data) < r.reserve {
@@ -158,7 +159,8 @@ func (r *Recorder) keepNumber(name string, value float64) float64 {
 		index = len(r.names)
 		r.names[name] = index
 	}
-	if r.open.data = appendInt(r.open.data, index); !known {
+	r.open.data = appendInt(r.open.data, index)
+	if !known {
 		r.open.data = appendText(r.open.data, name)
 	}
 	r.open.data = binary.LittleEndian.AppendUint64(r.open.data, math.Float64bits(value))
@@ -185,7 +187,8 @@ func (r *Recorder) writeTestbed() {
 
 // Testbed records a change that has just been applied.
 func (r *Recorder) Testbed(text string, p *control.Problem) {
-	if r.testbed, r.promises, r.reserve = text, len(p.Promises), mostTurnBytes(p); r.open != nil {
+	r.testbed, r.promises, r.reserve = text, len(p.Promises), mostTurnBytes(p)
+	if r.open != nil {
 		r.writeTestbed()
 	}
 }
@@ -214,7 +217,8 @@ func (r *Recorder) Answer(numbers []float64) {
 func (r *Recorder) Pause(paused bool) {
 	if r.open != nil {
 		start := r.begin(KindPause)
-		if r.open.data = append(r.open.data, 0); paused {
+		r.open.data = append(r.open.data, 0)
+		if paused {
 			r.open.data[start] = 1
 		}
 		r.end(start)

@@ -118,7 +118,8 @@ func appendReport(b []byte, slot int64, r *control.Report) []byte {
 
 // readTurn reuses the turn's slices.
 func (c *cursor) readTurn(t *control.Turn, p *control.Problem) {
-	if t.Slot, t.Kind, t.Steps = c.int(), control.TurnKind(c.below(int(control.Closing)+1)), c.int(); t.Slot < 0 || t.Slot > 1<<53 {
+	t.Slot, t.Kind, t.Steps = c.int(), control.TurnKind(c.below(int(control.Closing)+1)), c.int()
+	if t.Slot < 0 || t.Slot > 1<<53 {
 		c.fail()
 	}
 	for _, d := range []*time.Duration{&t.Wake, &t.Poll, &t.Decide, &t.Push} {
@@ -163,7 +164,8 @@ func (c *cursor) readReport(slot int64, r *control.Report) {
 	flags := c.int()
 	*r = control.Report{Present: flags&present != 0, SNR: r.SNR, BacklogBits: math.Inf(1), Receipt: control.Receipt{Through: slot - 1, Lost: flags&lost != 0}}
 	for channel := range r.SNR {
-		if r.SNR[channel] = phy.NoSignal; r.Present {
+		r.SNR[channel] = phy.NoSignal
+		if r.Present {
 			r.SNR[channel] = phy.DB(min(max(c.number(), -1e6), 1e6))
 		}
 	}

@@ -21,7 +21,8 @@ func (r *Runner) hireAgent(ctx context.Context) error {
 			r.note(event{subject: "the agent", text: what, warning: true, cause: cause})
 		},
 		OnParentGone: func(cause error) {
-			if r.loop.Stop(); cause != nil {
+			r.loop.Stop()
+			if cause != nil {
 				r.cutShort = errors.Join(r.cutShort, fmt.Errorf("the agent: %w", cause))
 			}
 		},

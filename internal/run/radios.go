@@ -33,7 +33,8 @@ func (r *Runner) attach(ctx context.Context) error {
 		o.Log.Warn(warning)
 	}
 	for _, note := range t.TraceNotes {
-		if r.traceNotes = append(r.traceNotes, note); !o.Virtual && !slices.Contains(t.Warnings, note) {
+		r.traceNotes = append(r.traceNotes, note)
+		if !o.Virtual && !slices.Contains(t.Warnings, note) {
 			o.Log.Info(note) // the result may be days away
 		}
 	}
@@ -46,7 +47,8 @@ func (r *Runner) attach(ctx context.Context) error {
 	if r.simulated, err = sim.NewRadios(t.Problem, links, o.Seed); err != nil {
 		return err
 	}
-	if r.config.Radios = r.simulated; o.Virtual {
+	r.config.Radios = r.simulated
+	if o.Virtual {
 		return nil
 	}
 	r.clock = hw.NewClock()
@@ -94,10 +96,12 @@ func (r *Runner) attachReal(ctx context.Context) error {
 		}
 		return err
 	}
-	if err = r.greet(ctx, radios, ports, greetingPatience); err == nil {
+	err = r.greet(ctx, radios, ports, greetingPatience)
+	if err == nil {
 		err = r.bank.TimeWires(t.Budget)
 	}
-	if r.config.Radios = control.Join(r.bank, r.simulated); r.options.Mute {
+	r.config.Radios = control.Join(r.bank, r.simulated)
+	if r.options.Mute {
 		r.config.Radios = control.Join(muted{r.bank}, r.simulated)
 	}
 	return err

@@ -157,7 +157,8 @@ func (r *Runner) choosePolicy() (err error) {
 		maps.Copy(settings, r.testbed.Settings)
 	}
 	maps.Copy(settings, r.options.Settings)
-	if r.options.Settings, r.config.Policy = settings, r.options.Custom; r.config.Policy == nil {
+	r.options.Settings, r.config.Policy = settings, r.options.Custom
+	if r.config.Policy == nil {
 		r.config.Policy, err = r.newPolicy(r.testbed.Problem)
 	}
 	return err
@@ -209,7 +210,8 @@ func (r *Runner) Run(ctx context.Context) (*result.Run, error) {
 		r.network.Hub.Finish(r.slot)
 	}
 	var last snapshot
-	if last.take(r); r.agent != nil {
+	last.take(r)
+	if r.agent != nil {
 		r.agent.Conclude(&last.summary)
 	}
 	failure := errors.Join(err, r.cutShort, checkAnyAnswered(last.radios), last.nodes.checkAnyLinkServed(last.testbed))

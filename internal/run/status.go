@@ -44,7 +44,8 @@ type linkQueue struct {
 // take belongs on the loop's goroutine.
 func (s *snapshot) take(r *Runner) {
 	s.testbed, s.certifier, s.paused, s.queues = r.testbed, r.certifier, r.paused, s.queues[:0]
-	if r.loop.Summarise(&s.summary); r.bank != nil {
+	r.loop.Summarise(&s.summary)
+	if r.bank != nil {
 		s.radios = r.bank.AppendStatus(s.radios[:0])
 	}
 	if r.agent != nil {
@@ -70,7 +71,8 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	res := result.New(s.testbed, r.options.Policy, &s.summary, s.radios)
 	emulated := slices.ContainsFunc(s.radios, func(radio hw.Status) bool { return strings.HasPrefix(radio.Name, sim.NamePrefix) })
 	res.Paused, res.IdealReports = s.paused, r.options.Simulator == nil && s.testbed.HasIdealReports(r.options.Virtual || emulated)
-	if res.Notes = append(res.Notes, r.traceNotes...); res.IdealReports {
+	res.Notes = append(res.Notes, r.traceNotes...)
+	if res.IdealReports {
 		res.Notes = append(res.Notes, result.IdealNote)
 	}
 	// The loop may also have slept through its last slots.
@@ -81,7 +83,8 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
 	}
-	if s.nodes.addTo(res, s.testbed); r.agent != nil {
+	s.nodes.addTo(res, s.testbed)
+	if r.agent != nil {
 		res.Agent = result.AgentOf(s.agent)
 		res.Notes = append(res.Notes, res.Agent.Notes("the agent")...)
 	}
@@ -172,7 +175,8 @@ func (r *Runner) certify(s *snapshot) *result.Certificate {
 func (r *Runner) keepCertifying(ctx context.Context) {
 	var s snapshot
 	take := func() {
-		if s.take(r); s.certifier != nil {
+		s.take(r)
+		if s.certifier != nil {
 			s.certifier.Catch()
 		}
 	}

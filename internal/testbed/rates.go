@@ -41,7 +41,8 @@ func (t *Testbed) readBuiltinRates(rates field) {
 			width = loraWidth
 		}
 		// Nodes fit it to the pace of their radios.
-		if t.Problem.Rates = loraTable(margin, width); !t.root.key("nodes").present() {
+		t.Problem.Rates = loraTable(margin, width)
+		if !t.root.key("nodes").present() {
 			t.LoRa = &lora.Plan{Bandwidth: bandwidth}
 			t.fitLoRaRates(t.root, true)
 		}
@@ -54,7 +55,8 @@ func (t *Testbed) readBuiltinRates(rates field) {
 	for i := range table {
 		table[i].Width = width
 	}
-	switch t.Problem.Rates = table; {
+	t.Problem.Rates = table
+	switch {
 	case name != nominalTable:
 	case t.hasLoRaDevices():
 		t.Warnings = append(t.Warnings, fmt.Sprintf("The rates of table: %s ignore time on air, so the radios use those of table: %s. Name that, or remove rates.", nominalTable, airtimeTable))
@@ -74,7 +76,8 @@ func (t *Testbed) readRateFile(rates field) {
 	}
 	t.inputs = append(t.inputs, path)
 	file := field{line: 1, mistakes: &mistakes{file: path}}
-	if file.node = t.parseYAML(data, file.mistakes); file.object("version", "rates") {
+	file.node = t.parseYAML(data, file.mistakes)
+	if file.object("version", "rates") {
 		if v := file.key("version").required("1"); v.integer(1, 1<<31) > version {
 			v.fail("this hilctl reads version %d: upgrade it to read this file", version)
 		}

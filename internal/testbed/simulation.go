@@ -137,7 +137,8 @@ func (t *Testbed) readTraffic(f field) sim.Traffic {
 		}
 		return sim.Bursty{Rate: rate, On: period("on"), Off: period("off")}
 	}
-	if f.refuse("only kind: bursty takes this: remove it", "on", "off"); kind == "constant" {
+	f.refuse("only kind: bursty takes this: remove it", "on", "off")
+	if kind == "constant" {
 		return sim.ConstantRate(rate)
 	}
 	const ethernetBytes = 1500

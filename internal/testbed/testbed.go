@@ -138,7 +138,8 @@ func (t *Testbed) readChoicesAndNodes(file field) {
 	} else {
 		t.readPowers(powers.required("[0dBm, 10dBm, 20dBm]"))
 	}
-	if t.readAir(file); !nodes.present() {
+	t.readAir(file)
+	if !nodes.present() {
 		t.readRates(rates.required("{table: 802.11ag, bandwidth: 20MHz}"))
 		return
 	}
@@ -219,7 +220,8 @@ func (t *Testbed) powerIndex(power phy.DBm) int {
 // resolve returns where a path in the file leads.
 func (t *Testbed) resolve(path string) string {
 	// A file from Windows has the other slash.
-	if path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/")); filepath.IsAbs(path) {
+	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
+	if filepath.IsAbs(path) {
 		return path
 	}
 	return filepath.Join(filepath.Dir(t.Path), path)

@@ -88,7 +88,8 @@ func (t *Testbed) loadTraces(sources []*traceSource, m *mistakes) {
 	}
 	for _, source := range sources {
 		group := groups[source.reading]
-		if delete(groups, source.reading); len(group) == 0 {
+		delete(groups, source.reading)
+		if len(group) == 0 {
 			continue
 		}
 		err := t.loadGroup(group)
@@ -139,7 +140,8 @@ func (t *Testbed) loadGroup(group []*traceSource) error {
 // withNotes adds those that are new, since many links may play one file.
 func withNotes(known []string, of *traceSource, notes []string) []string {
 	for _, note := range notes {
-		if note = of.path + ": " + note; !slices.Contains(known, note) {
+		note = of.path + ": " + note
+		if !slices.Contains(known, note) {
 			known = append(known, note)
 		}
 	}

@@ -52,7 +52,8 @@ type counter struct {
 
 func (c *counter) Read(into []byte) (int, error) {
 	n, err := c.Reader.Read(into)
-	if c.bytes += int64(n); c.over != nil && c.over(c.bytes) != nil {
+	c.bytes += int64(n)
+	if c.over != nil && c.over(c.bytes) != nil {
 		return 0, c.over(c.bytes)
 	}
 	return n, err
@@ -63,7 +64,8 @@ func NewReader(from io.Reader, encodingName string, most int64) (*Reader, error)
 	r, stored := &Reader{most: most}, &counter{Reader: from}
 	buffered := bufio.NewReaderSize(stored, 64<<10)
 	head, _ := buffered.Peek(512) // an error comes again with the first line
-	if r.Compressed = bytes.HasPrefix(head, []byte{0x1f, 0x8b}); r.Compressed {
+	r.Compressed = bytes.HasPrefix(head, []byte{0x1f, 0x8b})
+	if r.Compressed {
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
 			return nil, fmt.Errorf("its gzip header is damaged (%w): copy the file again", err)
@@ -80,7 +82,8 @@ func NewReader(from io.Reader, encodingName string, most int64) (*Reader, error)
 	if err != nil {
 		return nil, err
 	}
-	if r.text = buffered; decoding != nil {
+	r.text = buffered
+	if decoding != nil {
 		r.text = bufio.NewReader(decoding.NewDecoder().Reader(buffered))
 	}
 	r.scanner = bufio.NewScanner(r.text)
@@ -98,7 +101,8 @@ func (r *Reader) choose(head []byte, named string) (encoding.Encoding, error) {
 			zeros[i%2]++
 		}
 	}
-	switch r.Encoding = "UTF-16"; {
+	r.Encoding = "UTF-16"
+	switch {
 	case starts("PK\x03\x04") || starts("\xd0\xcf\x11\xe0"):
 		return nil, errors.New("it is a spreadsheet or an archive: save it as CSV, or unpack it")
 	case starts("\x28\xb5\x2f\xfd") || starts("\xfd7zXZ") || starts("BZh91AY"):
@@ -130,7 +134,8 @@ func (r *Reader) split(data []byte, atEOF bool) (advance int, line []byte, err e
 		}
 		// Windows programs that write CRLF in text mode leave CR CR LF.
 		rest := data[end:min(end+3, len(data))]
-		switch r.Ended = true; {
+		r.Ended = true
+		switch {
 		case b == '\r' && !atEOF && (string(rest) == "\r" || string(rest) == "\r\r"):
 			return 0, nil, nil
 		case string(rest) == "\r\r\n":
@@ -154,7 +159,8 @@ func (r *Reader) Next() (line []byte, ok bool) {
 	}
 	r.Line++
 	line = r.scanner.Bytes()
-	if r.count(len(line) + 1); r.err != nil {
+	r.count(len(line) + 1)
+	if r.err != nil {
 		return nil, false
 	}
 	// Joined files have marks in the middle. A power cut leaves zeros at the end, and DOS a Ctrl-Z.
@@ -172,7 +178,8 @@ func (r *Reader) Next() (line []byte, ok bool) {
 }
 
 func (r *Reader) count(bytes int) {
-	if r.read += int64(bytes); r.read > r.most {
+	r.read += int64(bytes)
+	if r.read > r.most {
 		r.err = fmt.Errorf("it holds more than %d MiB of text: cut it down", r.most>>20)
 	}
 }
@@ -188,7 +195,8 @@ func (r *Reader) Read(into []byte) (n int, err error) {
 	if r.err == nil {
 		n, err = r.text.Read(into)
 		r.Line += bytes.Count(into[:n], []byte("\n"))
-		if r.count(n); err != nil && err != io.EOF {
+		r.count(n)
+		if err != nil && err != io.EOF {
 			r.err = err
 		}
 	}

@@ -50,7 +50,8 @@ func (p *plainText) read() (line, bool) {
 			continue
 		}
 		// After its bracket, a code runs through digits and punctuation to one letter.
-		if at++; at < len(text) && (text[at] == '[' || text[at] == '(') {
+		at++
+		if at < len(text) && (text[at] == '[' || text[at] == '(') {
 			for at++; at < len(text) && text[at] >= ' ' && text[at] < '@'; {
 				at++
 			}
@@ -67,7 +68,8 @@ func (l *lines) sample() []line {
 		if !ok {
 			break
 		}
-		if next.text = bytes.Clone(next.text); len(trim(next.text)) > 0 {
+		next.text = bytes.Clone(next.text)
+		if len(trim(next.text)) > 0 {
 			sample, size = append(sample, next), size+len(next.text)
 		}
 	}
@@ -148,7 +150,8 @@ type splitter struct {
 func newSplitter(name string) splitter { return splitter{name, delimiters[name]} }
 
 func (s splitter) split(cells [][]byte, text []byte) [][]byte {
-	if cells = cells[:0]; s.delimiter == 0 {
+	cells = cells[:0]
+	if s.delimiter == 0 {
 		return s.splitAtSpaces(cells, trim(text))
 	}
 	for more := true; more && len(cells) <= MaxColumns; {
@@ -157,7 +160,8 @@ func (s splitter) split(cells [][]byte, text []byte) [][]byte {
 			from = closingQuote(text, opening)
 		}
 		end := bytes.IndexByte(text[from:], s.delimiter)
-		if more = end >= 0; !more {
+		more = end >= 0
+		if !more {
 			end = len(text) - from
 		}
 		cells, text = append(cells, unquote(text[:from+end])), text[min(from+end+1, len(text)):]
@@ -168,7 +172,8 @@ func (s splitter) split(cells [][]byte, text []byte) [][]byte {
 func closingQuote(text []byte, opening int) int {
 	for i := opening + 1; i < len(text); i++ {
 		if text[i] == '"' {
-			if i++; i == len(text) || text[i] != '"' {
+			i++
+			if i == len(text) || text[i] != '"' {
 				return i
 			}
 		}
@@ -183,7 +188,8 @@ func unquote(cell []byte) []byte {
 	}
 	// Spreadsheets write ="12" to keep a number as text.
 	if inner := bytes.TrimPrefix(cell, []byte("=")); len(inner) >= 2 && inner[0] == inner[len(inner)-1] {
-		if inner = inner[1 : len(inner)-1]; bytes.Contains(inner, []byte(`""`)) {
+		inner = inner[1 : len(inner)-1]
+		if bytes.Contains(inner, []byte(`""`)) {
 			return unquote(bytes.ReplaceAll(inner, []byte(`""`), []byte(`"`)))
 		}
 		return trim(inner)

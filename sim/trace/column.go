@@ -96,7 +96,8 @@ func witnessesOf(h *header) (witnesses []witness) {
 // hearWitnesses dismisses, in the first rows with a measurement, one that is always 0, as a column that its tool never fills is.
 func (c *column) hearWitnesses(cells [][]byte) {
 	const rows, mostLies = 64, 4
-	if c.heard++; c.heard > rows {
+	c.heard++
+	if c.heard > rows {
 		return
 	}
 	for i := range c.witnesses {

@@ -21,7 +21,8 @@ type consoleLog struct {
 func countNamed(sample []line, wanted []string) (count int) {
 	p := newLineParser(wanted)
 	for _, l := range sample {
-		if p.parse(l.text); !isComment(l.text) && slices.ContainsFunc(p.pairs, func(found pair) bool {
+		p.parse(l.text)
+		if !isComment(l.text) && slices.ContainsFunc(p.pairs, func(found pair) bool {
 			return found.measures && (firstOf(wanted) == "" || (&header{names: []string{found.name}, keyed: true}).matches(wanted[0]) != nil)
 		}) {
 			count++
@@ -78,7 +79,8 @@ func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) err
 				stamp = append(stamp[:0], m[1]...)
 			}
 		}
-		if p.parse(l.text); skipSpaces(l.text, 0) == 0 {
+		p.parse(l.text)
+		if skipSpaces(l.text, 0) == 0 {
 			heading = heading[:0]
 			for _, found := range p.pairs {
 				if found.links {
@@ -86,10 +88,12 @@ func (c *consoleLog) eachLine(timed bool, visit func(pairs []pair, line int) err
 				}
 			}
 		}
-		if lost = c.followSync(l.text, p.pairs, lost); !p.measures {
+		lost = c.followSync(l.text, p.pairs, lost)
+		if !p.measures {
 			continue
 		}
-		if pairs = append(pairs[:0], heading...); stamp != nil {
+		pairs = append(pairs[:0], heading...)
+		if stamp != nil {
 			pairs = append(pairs, pair{timeWord, stamp})
 		}
 		if p.channel != nil {
@@ -124,7 +128,8 @@ func (c *consoleLog) followSync(text []byte, pairs []pair, lost []byte) []byte {
 }
 
 func (c *consoleLog) feed(g *gatherer) error {
-	if g.format.Form = "console"; g.clock != nil && g.clock.name == timeWord.name {
+	g.format.Form = "console"
+	if g.clock != nil && g.clock.name == timeWord.name {
 		g.clock.usualUnit = time.Second
 	}
 	cells, needed := make([][]byte, c.columns), g.needed()
@@ -145,7 +150,8 @@ func (c *consoleLog) feed(g *gatherer) error {
 	if err != nil {
 		return err
 	}
-	if text.describe(g); c.unsynced > 0 {
+	text.describe(g)
+	if c.unsynced > 0 {
 		g.note("%d values are of a UE that was out of sync, and count as missing", c.unsynced)
 	}
 	return nil

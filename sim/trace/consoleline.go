@@ -107,7 +107,8 @@ func (p *lineParser) parse(text []byte) {
 		}
 		cell, after := valueAfter(text, end, w)
 		if cell == nil {
-			if before = w; end+1 >= len(text) || text[end] != ' ' || !isLetter(text[end+1]) {
+			before = w
+			if end+1 >= len(text) || text[end] != ' ' || !isLetter(text[end+1]) {
 				before = nil
 			}
 			continue
@@ -157,14 +158,16 @@ func valueAfter(said []byte, at int, w *word) (cell []byte, end int) {
 	assigned := at < len(said) && said[at] == '='
 	marked := assigned || at < len(said) && (said[at] == ':' || said[at] == ',' && w.measures && levelWithUnit.Match(said[at+1:]))
 	if marked {
-		if at = skipSpaces(said, at+1); at < len(said) && (said[at] == '"' || said[at] == '\'') {
+		at = skipSpaces(said, at+1)
+		if at < len(said) && (said[at] == '"' || said[at] == '\'') {
 			at++
 		}
 	}
 	for end = at; end < len(said) && !valueEnds[said[end]]; {
 		end++
 	}
-	switch cell = bytes.TrimRight(said[at:end], ":."); {
+	cell = bytes.TrimRight(said[at:end], ":.")
+	switch {
 	case at == named || len(cell) == 0:
 		return nil, 0
 	case w.measures && startsNumber(cell):

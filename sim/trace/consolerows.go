@@ -59,7 +59,8 @@ func (c *consoleRows) rowOf(cells [][]byte, l line, g *gatherer) [][]byte {
 		return nil
 	case fits && (g.rows == 0 || labels == 0) && (numbers > 0 || g.rows == 0 || words == 0):
 	case words >= numbers || len(cells) <= due/2 && c.ruled:
-		if c.remarks++; c.remarks == 1 {
+		c.remarks++
+		if c.remarks == 1 {
 			c.firstRemark = line{text: bytes.Clone(trim(l.text)), number: l.number}
 		}
 		return nil
@@ -71,7 +72,8 @@ func (c *consoleRows) rowOf(cells [][]byte, l line, g *gatherer) [][]byte {
 	}
 	c.ordered = c.ordered[:0]
 	for _, at := range c.order {
-		if c.ordered = append(c.ordered, nil); at >= 0 {
+		c.ordered = append(c.ordered, nil)
+		if at >= 0 {
 			c.ordered[len(c.ordered)-1] = cells[at]
 		}
 	}
@@ -88,7 +90,8 @@ func (c *consoleRows) adopt(cells [][]byte, g *gatherer) bool {
 		places[string(cell)] = append(places[string(cell)], i)
 	}
 	for i, name := range c.names[:c.used] {
-		if order[i] = -1; len(places[name]) > 0 {
+		order[i] = -1
+		if len(places[name]) > 0 {
 			order[i], places[name], found = places[name][0], places[name][1:], found+1
 		}
 	}
@@ -102,7 +105,8 @@ func (c *consoleRows) adopt(cells [][]byte, g *gatherer) bool {
 // excuses counts a line that is no row, if the table may have such.
 func (c *consoleRows) excuses(l line, why strayLine) bool {
 	if c.ruled {
-		if c.damaged++; c.damaged == 1 {
+		c.damaged++
+		if c.damaged == 1 {
 			c.firstDamage = lineError{why.error, l.number}
 		}
 	}

@@ -62,7 +62,8 @@ func newGatherer(h *header, wanted []string, o Options) (*gatherer, error) {
 	for i := range h.used {
 		g.format.Columns = append(g.format.Columns, h.nameOf(i))
 	}
-	if g.format.Tool = g.tool.name; g.tool != unknown {
+	g.format.Tool = g.tool.name
+	if g.tool != unknown {
 		g.note("this is a log of %s, by its names", g.tool.name)
 	}
 	for _, name := range wanted {
@@ -86,7 +87,8 @@ func newGatherer(h *header, wanted []string, o Options) (*gatherer, error) {
 		}
 		g.filters = append(g.filters, &filter{column: index, cell: []byte(o.Where[name])})
 	}
-	if g.links = g.newLinkTable(); h.keyed {
+	g.links = g.newLinkTable()
+	if h.keyed {
 		g.suspects = g.suspectsOf(nil)
 	}
 	return g, nil
@@ -150,9 +152,10 @@ func (g *gatherer) wants(cells [][]byte) bool {
 	const mostOthers = 8
 	wanted := true
 	for _, f := range g.filters {
-		if cell := cellAt(cells, f.column); sameCell(cell, f.cell) {
-			f.met = true
-		} else if wanted = false; !f.met && len(cell) > 0 && len(f.others) < mostOthers && !slices.Contains(f.others, string(cell)) {
+		cell := cellAt(cells, f.column)
+		same := sameCell(cell, f.cell)
+		f.met, wanted = f.met || same, wanted && same
+		if !f.met && len(cell) > 0 && len(f.others) < mostOthers && !slices.Contains(f.others, string(cell)) {
 			f.others = append(f.others, string(cell))
 		}
 	}
@@ -184,7 +187,8 @@ var errTooLong = fmt.Errorf("there are more than %d rows: cut the log down", Max
 
 // keep adds the row that was just parsed.
 func (g *gatherer) keep(cells [][]byte) error {
-	if g.rows++; g.rows > MaxRows {
+	g.rows++
+	if g.rows > MaxRows {
 		return errTooLong
 	}
 	for _, c := range g.values {
@@ -193,7 +197,8 @@ func (g *gatherer) keep(cells [][]byte) error {
 	if g.clock != nil {
 		g.clock.keep()
 	}
-	if g.links.keep(cells); g.rows == 1 && !g.keyed {
+	g.links.keep(cells)
+	if g.rows == 1 && !g.keyed {
 		g.suspects = g.suspectsOf(cells)
 	}
 	g.suspects = slices.DeleteFunc(g.suspects, func(s *suspect) bool { return !s.add(cellAt(cells, s.column), g.values[0].latest) })

@@ -33,7 +33,8 @@ func histogramOf(values []float64) (h histogram) {
 	sample = slices.DeleteFunc(slices.Clone(sample), func(v float64) bool { return !usable(v) })
 	slices.Sort(sample)
 	for _, v := range sample {
-		if h.total++; len(h.levels) == 0 || h.levels[len(h.levels)-1].value != v {
+		h.total++
+		if len(h.levels) == 0 || h.levels[len(h.levels)-1].value != v {
 			h.levels = append(h.levels, level{value: v})
 		}
 		h.levels[len(h.levels)-1].count++
@@ -45,7 +46,8 @@ func histogramOf(values []float64) (h histogram) {
 func (h histogram) quantile(share float64) float64 {
 	rank := int(math.Round(share * float64(h.total-1)))
 	for _, l := range h.levels {
-		if rank -= l.count; rank < 0 {
+		rank -= l.count
+		if rank < 0 {
 			return l.value
 		}
 	}

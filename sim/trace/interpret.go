@@ -55,7 +55,8 @@ func (c *column) checkRising() error {
 		if v < last {
 			return nil
 		} else if !math.IsNaN(v) {
-			if last, count = v, count+1; count == 1 {
+			last, count = v, count+1
+			if count == 1 {
 				first = v
 			}
 		}

@@ -67,7 +67,8 @@ func openJSON(in *input, text *plainText) (_ source, err error) {
 			return nil, errTooManyKeys
 		}
 	}
-	if j.header = keyedHeader(names); len(names) == 0 {
+	j.header = keyedHeader(names)
+	if len(names) == 0 {
 		return nil, errors.New("its JSON holds no values: give a log with measurements")
 	}
 	return j, nil
@@ -86,7 +87,8 @@ func (j *jsonLog) feed(g *gatherer) error {
 	if err := w.walk(j.root); err != nil {
 		return err
 	}
-	if text.describe(g); w.damaged > 0 {
+	text.describe(g)
+	if w.damaged > 0 {
 		g.warn("%d records are damaged, and were left out: the first starts on line %d", w.damaged, w.firstDamage)
 	}
 	if w.cutAt > 0 {
@@ -121,7 +123,8 @@ func (f *keyFinder) child(of *jsonKey, name []byte) (*jsonKey, error) {
 	if child, known := of.children[string(name)]; known || len(of.path)+len(name) > longestPath {
 		return child, nil
 	}
-	if f.keys++; f.keys > 2*MaxColumns {
+	f.keys++
+	if f.keys > 2*MaxColumns {
 		return nil, errTooManyKeys
 	}
 	child := &jsonKey{path: string(name), column: -1}
@@ -141,12 +144,14 @@ func (f *keyFinder) value(at *jsonKey, place int, _ []byte, _ int) error {
 	}
 	seen := f.pending[at]
 	if seen == nil {
-		if seen, f.order = new(sighting), append(f.order, at); f.pending == nil {
+		seen, f.order = new(sighting), append(f.order, at)
+		if f.pending == nil {
 			f.pending = map[*jsonKey]*sighting{}
 		}
 		f.pending[at] = seen
 	}
-	if seen.holdsValue, seen.longest = seen.holdsValue || place < 0, max(seen.longest, place+1); place == 0 {
+	seen.holdsValue, seen.longest = seen.holdsValue || place < 0, max(seen.longest, place+1)
+	if place == 0 {
 		seen.lists++
 	}
 	return nil

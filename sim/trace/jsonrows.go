@@ -52,13 +52,16 @@ func (*jsonRows) child(of *jsonKey, name []byte) (*jsonKey, error) {
 func (r *jsonRows) value(at *jsonKey, place int, cell []byte, line int) error {
 	column := at.column
 	if place >= 0 && !at.isSeries() {
-		if column = -1; place < len(at.places) {
+		column = -1
+		if place < len(at.places) {
 			column, place = at.places[place], -1
 		}
 	}
 	if column < 0 || r.leaves[column] == nil {
 		return nil
-	} else if r.held++; r.held > mostHeld || len(r.text) > mostHeldBytes || len(r.scopes) > 2*mostHeld {
+	}
+	r.held++
+	if r.held > mostHeld || len(r.text) > mostHeldBytes || len(r.scopes) > 2*mostHeld {
 		return errLargeRecord
 	}
 	scope := r.open
@@ -67,7 +70,8 @@ func (r *jsonRows) value(at *jsonKey, place int, cell []byte, line int) error {
 		r.scopes = append(r.scopes, jsonScope{parent: r.open, end: scope + 1, place: int32(place)})
 	}
 	r.leaves[column] = append(r.leaves[column], leaf{scope, int32(len(r.text)), int32(len(r.text) + len(cell)), int32(line)})
-	if r.text = append(r.text, cell...); place >= 0 && at.path == "" && r.open == 0 {
+	r.text = append(r.text, cell...)
+	if place >= 0 && at.path == "" && r.open == 0 {
 		return r.end(true) // a bare array of numbers has nothing else to wait for
 	}
 	return nil
@@ -80,14 +84,16 @@ func (r *jsonRows) enter(array, place int) {
 
 func (r *jsonRows) leave() {
 	s := &r.scopes[r.open]
-	if s.end = int32(len(r.scopes)); int(s.held) == r.held {
+	s.end = int32(len(r.scopes))
+	if int(s.held) == r.held {
 		r.scopes = r.scopes[:r.open]
 	}
 	r.open = s.parent
 }
 
 func (r *jsonRows) end(whole bool) (err error) {
-	if r.scopes[0].end = int32(len(r.scopes)); whole {
+	r.scopes[0].end = int32(len(r.scopes))
+	if whole {
 		err = r.emit()
 	}
 	for _, column := range r.needed {

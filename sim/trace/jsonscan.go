@@ -49,10 +49,12 @@ func (s *jsonScanner) fill() bool {
 // peek passes over spaces, and returns the next byte without taking it.
 func (s *jsonScanner) peek() (next byte, ok bool) {
 	for len(s.rest) > 0 || s.fill() {
-		if next = s.rest[0]; next > ' ' {
+		next = s.rest[0]
+		if next > ' ' {
 			return next, true
 		}
-		if s.skip(); next == '\n' {
+		s.skip()
+		if next == '\n' {
 			s.line, s.startsLine = s.line+1, true
 		}
 	}
@@ -78,7 +80,8 @@ func (s *jsonScanner) takeUntil(ends *[256]bool) (bool, error) {
 		for at < len(s.rest) && !ends[s.rest[at]] {
 			at++
 		}
-		if s.token, s.rest = append(s.token, s.rest[:at]...), s.rest[at:]; len(s.token) > textfile.MaxLine {
+		s.token, s.rest = append(s.token, s.rest[:at]...), s.rest[at:]
+		if len(s.token) > textfile.MaxLine {
 			return false, errLongToken
 		} else if len(s.rest) > 0 {
 			return true, nil
@@ -99,7 +102,8 @@ var wordEnds, stringEnds = byteSet(",:[]{}\"' \t\r\n\x00"), byteSet("\"'\\\n")
 // scalar reads a string, or a word such as a number, into the token.
 func (s *jsonScanner) scalar() error {
 	quote, ok := s.peek()
-	if s.token = s.token[:0]; !ok {
+	s.token = s.token[:0]
+	if !ok {
 		return io.ErrUnexpectedEOF
 	} else if quote == '"' || quote == '\'' {
 		return s.quoted(quote)
@@ -127,13 +131,15 @@ func (s *jsonScanner) quoted(quote byte) error {
 		case '\n':
 			return errSyntax
 		case quote:
-			if s.skip(); escaped {
+			s.skip()
+			if escaped {
 				s.unescape()
 			}
 			return nil
 		case '\\':
 			s.token, escaped = append(s.token, '\\'), true
-			if s.skip(); !s.fill() {
+			s.skip()
+			if !s.fill() {
 				return io.ErrUnexpectedEOF
 			} else if s.rest[0] == '\n' {
 				return errSyntax

@@ -62,10 +62,12 @@ func (w *jsonWalk) walk(root *jsonKey) error {
 		case opens && (!lost || w.startsLine || w.prefixed):
 			began := w.line
 			err := w.value(root, -1, 0)
-			if w.oneALine = w.oneALine || err == nil && w.line == began; w.err != nil && w.err != io.EOF && len(w.rest) == 0 {
+			w.oneALine = w.oneALine || err == nil && w.line == began
+			if w.err != nil && w.err != io.EOF && len(w.rest) == 0 {
 				return w.err
 			}
-			if lost = err != nil; next == '[' && errors.Is(err, errSyntax) && w.line > began && !w.oneALine {
+			lost = err != nil
+			if next == '[' && errors.Is(err, errSyntax) && w.line > began && !w.oneALine {
 				return lineError{fmt.Errorf("%w: mend it, or save the log as JSON Lines", err), w.line}
 			} else if err := w.ended(err, began); err != nil {
 				return err
@@ -91,7 +93,8 @@ func (w *jsonWalk) ended(err error, began int) error {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		w.cutAt = w.line
 	case errors.Is(err, errSyntax):
-		if w.damaged++; w.damaged == 1 {
+		w.damaged++
+		if w.damaged == 1 {
 			w.firstDamage = began
 		}
 		if !w.startsLine {
@@ -135,7 +138,8 @@ func (w *jsonWalk) value(at *jsonKey, place, depth int) error {
 	case depth > 0 && w.oneALine && w.startsLine:
 		return errSyntax // the next record, after one that was cut
 	}
-	if w.skip(); next == '{' {
+	w.skip()
+	if next == '{' {
 		return w.object(at, depth)
 	}
 	return w.array(at, depth)
@@ -201,7 +205,8 @@ func (w *jsonWalk) array(at *jsonKey, depth int) error {
 		case next != '{' && next != '[':
 			err = w.value(at, item, depth+1)
 		case depth == 0:
-			if err = w.value(at, -1, depth+1); err == nil {
+			err = w.value(at, -1, depth+1)
+			if err == nil {
 				err = w.ended(nil, w.line)
 			}
 		default:

@@ -46,7 +46,8 @@ func detect(sample []line, wanted []string, o Options) (*layout, error) {
 		for i, l := range sample[:min(len(sample), mostTitleLines)] {
 			candidate := &layout{splitter: s, firstLine: l.number}
 			cells := s.split(nil, bytes.TrimLeft(l.text, "#%/"))
-			if candidate.columns, candidate.used = len(cells), width(cells); !isData(cells) || namesAny(cells, wanted) {
+			candidate.columns, candidate.used = len(cells), width(cells)
+			if !isData(cells) || namesAny(cells, wanted) {
 				candidate.setHeader(cells, l.number)
 				candidate.commented = rows[i] == nil
 				candidate.judge(rows[i+1:], wanted)
@@ -106,7 +107,8 @@ func namesAny(cells [][]byte, wanted []string) bool {
 func (l *layout) setHeader(cells [][]byte, number int) {
 	l.headerLine, l.firstLine = number, number+1
 	for _, cell := range cells {
-		if l.names = append(l.names, string(cell)); len(cell) > 0 {
+		l.names = append(l.names, string(cell))
+		if len(cell) > 0 {
 			l.merit[namedColumns]++
 		}
 	}

@@ -58,7 +58,8 @@ func stepsGrow(values []float64, least, most float64) (maybe, surely bool) {
 		}
 		// A step is taken from the line through its neighbours, so that a trend is none.
 		if !math.IsNaN(earlier) {
-			if steps = append(steps, step{(earlier + before + v) / 3, math.Abs(before - (earlier+v)/2)}); (v-before)*(before-earlier) < 0 {
+			steps = append(steps, step{(earlier + before + v) / 3, math.Abs(before - (earlier+v)/2)})
+			if (v-before)*(before-earlier) < 0 {
 				turns++
 			}
 		}

@@ -55,7 +55,8 @@ func (t *linkTable) has(column int) bool {
 
 func (t *linkTable) keep(cells [][]byte) {
 	const between = "\x00"
-	if t.rows++; len(t.keys) == 0 {
+	t.rows++
+	if len(t.keys) == 0 {
 		return
 	}
 	t.joined = t.joined[:0]
@@ -72,11 +73,13 @@ func (t *linkTable) keep(cells [][]byte) {
 	if !known && len(t.tuples) < mostTuples {
 		joined := string(t.joined)
 		index, t.tuples = int32(len(t.tuples)), append(t.tuples, strings.Split(joined, between))
-		if t.indexes[joined] = index; index == 1 {
+		t.indexes[joined] = index
+		if index == 1 {
 			t.ofRow = make([]int32, t.rows-1)
 		}
 	}
-	if t.latest = index; t.ofRow != nil {
+	t.latest = index
+	if t.ofRow != nil {
 		t.ofRow = append(t.ofRow, index)
 	}
 }
@@ -94,12 +97,14 @@ func (t *linkTable) partition(rows []int32, key int) (parts []part, switches int
 		at, known := ofTuple[t.ofRow[row]]
 		if !known {
 			cell := t.tuples[t.ofRow[row]][key]
-			if at, known = ofCell[strings.ToLower(cell)]; !known {
+			at, known = ofCell[strings.ToLower(cell)]
+			if !known {
 				at, parts = len(parts), append(parts, part{cell: cell})
 			}
 			ofTuple[t.ofRow[row]], ofCell[strings.ToLower(cell)] = at, at
 		}
-		if parts[at].rows = append(parts[at].rows, row); at != before {
+		parts[at].rows = append(parts[at].rows, row)
+		if at != before {
 			switches, before = switches+1, at
 		}
 	}

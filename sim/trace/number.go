@@ -45,7 +45,8 @@ func parseValue(cell []byte) (value float64, unit string, kind cellKind) {
 			break
 		}
 	}
-	if s = strings.TrimPrefix(s, "'"); s == "-inf" || s == "-infinity" {
+	s = strings.TrimPrefix(s, "'")
+	if s == "-inf" || s == "-infinity" {
 		return math.Inf(-1), unit, number
 	}
 	// Accounting formats put a negative number in brackets, or its sign last.
@@ -71,7 +72,8 @@ func parsePlain(cell []byte) (value float64, ok bool) {
 	for i, b := range cell {
 		switch {
 		case isDigit(b):
-			if whole, digits = whole*10+uint64(b-'0'), digits+1; decimals >= 0 {
+			whole, digits = whole*10+uint64(b-'0'), digits+1
+			if decimals >= 0 {
 				decimals++
 			}
 		case (b == '.' || b == ',') && decimals < 0:
@@ -83,7 +85,8 @@ func parsePlain(cell []byte) (value float64, ok bool) {
 	if digits == 0 || digits > exactDigits {
 		return 0, false
 	}
-	if value = float64(whole) / math.Pow10(max(decimals, 0)); cell[0] == '-' {
+	value = float64(whole) / math.Pow10(max(decimals, 0))
+	if cell[0] == '-' {
 		value = -value
 	}
 	return value, true

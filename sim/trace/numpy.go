@@ -62,7 +62,8 @@ func openArray(in *input) (r *arrayReader, err error) {
 	if head, err := r.file.Peek(lengthAt + 4); err != nil || head[versionAt] != 1 && binary.LittleEndian.Uint32(head[lengthAt:]) > longestHeader {
 		return nil, errDamagedArray
 	}
-	if r.Reader, err = npy.NewReader(readerFunc(r.read)); err != nil || r.short {
+	r.Reader, err = npy.NewReader(readerFunc(r.read))
+	if err != nil || r.short {
 		return nil, errDamagedArray
 	}
 	return r, nil
@@ -157,7 +158,8 @@ func (a *numpyArray) feed(g *gatherer) (err error) {
 	if err != nil {
 		return err
 	}
-	if g.format.Form = "NumPy"; a.turned {
+	g.format.Form = "NumPy"
+	if a.turned {
 		g.note("the array has %d rows of %d values, so each of its rows is taken as a column", a.columns, a.rows)
 	}
 	// A float32 reads as the decimal that it stands for.

@@ -42,7 +42,8 @@ func (s *sheetText) Err() error { return s.err }
 
 func (s *sheetText) read() (line, bool) {
 	row, more := <-s.rows
-	if s.line = max(s.line+1, row.Index); s.err == nil && row.Error != nil {
+	s.line = max(s.line+1, row.Index)
+	if s.err == nil && row.Error != nil {
 		s.err = errDamagedWorkbook
 	} else if s.err == nil && more {
 		s.err = s.write(row.Cells)

@@ -61,7 +61,8 @@ func (in *input) lines() (*lines, error) {
 
 // describe says how a text was stored, once it has been read.
 func (p *plainText) describe(g *gatherer) {
-	if g.format.Encoding, g.format.Compressed = p.Encoding, p.Compressed; p.Guessed {
+	g.format.Encoding, g.format.Compressed = p.Encoding, p.Compressed
+	if p.Guessed {
 		g.note("the file is not UTF-8, so its names were read as Windows-1252: if they look wrong, set encoding")
 	}
 }

@@ -58,7 +58,8 @@ func pieces(list []piece, cell []byte) []piece {
 // parseStamp reads a date, a time of day, or both.
 func parseStamp(cell []byte) (s stamp, ok bool) {
 	list := pieces(make([]piece, 0, 16), cell)
-	if s.named = -1; len(list) == 0 {
+	s.named = -1
+	if len(list) == 0 {
 		return s, false
 	}
 	const compactDate, compactClock = 8, 6
@@ -93,7 +94,8 @@ func (s *stamp) readClock(list []piece) bool {
 		}
 	}
 	if len(list) > 0 && (list[0].word == "am" || list[0].word == "pm") {
-		if hours %= 12; list[0].word == "pm" {
+		hours %= 12
+		if list[0].word == "pm" {
 			hours += 12
 		}
 		list = list[1:]

@@ -62,7 +62,8 @@ func survey(file io.ReadSeeker, columns []string, o Options) (*Contents, error) 
 	h := from.head()
 	s := &surveyor{from: from, tool: recognise(h), timings: timingsToTry(h, o)}
 	if len(columns) == 0 {
-		if columns = likelyColumns(h); columns == nil {
+		columns = likelyColumns(h)
+		if columns == nil {
 			return nil, h.explainMissing("")
 		}
 		s.guesses = h.used > 1
@@ -77,7 +78,8 @@ func survey(file io.ReadSeeker, columns []string, o Options) (*Contents, error) 
 	if len(s.Series) == 0 {
 		return nil, cmp.Or(s.failure, errNoRows)
 	}
-	if s.LoRa = s.tool.lora; s.surveyed < len(columns) {
+	s.LoRa = s.tool.lora
+	if s.surveyed < len(columns) {
 		s.Notes = append(s.Notes, fmt.Sprintf("only %d of %d columns are listed: name another as column", s.surveyed, len(columns)))
 	}
 	return &s.Contents, nil
@@ -221,7 +223,8 @@ func (g *gatherer) describe(column string, link []Condition) (Series, error) {
 	}
 	logs, err := g.finish()
 	s.Doubts = g.format.Warnings[shared:]
-	if s.Problem = err; err == nil {
+	s.Problem = err
+	if err == nil {
 		s.Kind, s.Statistics, s.Timing = logs[0].Kind, logs[0].Statistics(), logs[0].Timing()
 		_, s.Problem = logs[0].conversion()
 	}

@@ -29,12 +29,14 @@ func (*table) close()          {}
 
 func (t *table) feed(g *gatherer) (err error) {
 	source := t.unread
-	if t.unread = nil; source == nil {
+	t.unread = nil
+	if source == nil {
 		if source, err = t.again(); err != nil {
 			return err
 		}
 	}
-	if g.format.Form, g.format.HeaderLine = "table", t.headerLine; t.used > 1 {
+	g.format.Form, g.format.HeaderLine = "table", t.headerLine
+	if t.used > 1 {
 		g.format.Separator = t.name
 	}
 	r := &rowReader{layout: t.layout, gatherer: g, console: newConsoleRows(t.layout)}
@@ -100,7 +102,8 @@ func (r *rowReader) take(cells [][]byte, l line) error {
 	case is && r.console != nil && !errors.Is(stray.error, errCut) && r.console.excuses(l, stray):
 		return nil
 	case is && r.strayLines < longestTrailer:
-		if r.strayLines++; r.stray == nil {
+		r.strayLines++
+		if r.stray == nil {
 			r.stray = lineError{stray.error, l.number}
 		}
 		return nil
@@ -118,7 +121,8 @@ func (r *rowReader) read(cells [][]byte, l line) error {
 	if len(cells[0]) > 0 && cells[0][0] >= 'A' || len(cells[0]) == 0 {
 		if r.isHeader(cells) {
 			// What came before it was the end of one file and the title of the next.
-			if r.repeated, r.stray, r.strayLines = r.repeated+1, nil, 0; r.console != nil {
+			r.repeated, r.stray, r.strayLines = r.repeated+1, nil, 0
+			if r.console != nil {
 				r.console.order = nil
 			}
 			return nil
@@ -127,7 +131,8 @@ func (r *rowReader) read(cells [][]byte, l line) error {
 		}
 	}
 	if r.console != nil {
-		if cells = r.console.rowOf(cells, l, g); cells == nil {
+		cells = r.console.rowOf(cells, l, g)
+		if cells == nil {
 			return nil
 		}
 	}

@@ -118,7 +118,8 @@ func (c *timeColumn) parseStamp(cell []byte, s stamp) error {
 	if !ok {
 		return fmt.Errorf("%.40q in column %s is not a date: correct it, or check date_order", cell, c.name)
 	}
-	if c.dated = s.pieces > 0; !c.dated && len(c.times) > 0 {
+	c.dated = s.pieces > 0
+	if !c.dated && len(c.times) > 0 {
 		// A time of day is taken on the day that puts it nearest to the last.
 		c.daysCrossed -= (at + c.daysCrossed - c.latest).Round(day)
 	}
@@ -217,12 +218,14 @@ func usualStep(times []time.Duration) time.Duration {
 	var steps []time.Duration
 	for i, seen := 1, 0; i < len(times); i++ {
 		if step := times[i] - times[i-1]; step > 0 {
-			if seen++; seen%(1+forward/sample) == 0 {
+			seen++
+			if seen%(1+forward/sample) == 0 {
 				steps = append(steps, step)
 			}
 		}
 	}
-	if slices.Sort(steps); len(steps) == 0 {
+	slices.Sort(steps)
+	if len(steps) == 0 {
 		return time.Second
 	}
 	return steps[(len(steps)-1)/2]

@@ -37,7 +37,8 @@ func openWorkbook(in *input, wanted []string, o Options) (_ source, err error) {
 	// Of two parts with one name, the first is read.
 	w, plainParts, styledParts := new(workbook), new(zip.ReadCloser), new(zip.ReadCloser)
 	plainParts.File, styledParts.File = slices.Concat(unstyled, parts), slices.Concat(parts, unstyled)
-	if w.plain, err = xlsxreader.OpenReaderZip(plainParts); err == nil {
+	w.plain, err = xlsxreader.OpenReaderZip(plainParts)
+	if err == nil {
 		w.styled, err = xlsxreader.OpenReaderZip(styledParts)
 	}
 	if err != nil {
@@ -85,10 +86,12 @@ func (w *workbook) chooseSheet(wanted []string, o Options) (noTable error) {
 		first, _ := again()
 		sample := first.sample()
 		shape, err := detect(sample, wanted, o)
-		if noTable = cmp.Or(noTable, first.text.Err(), err); err != nil || w.table != nil && shape.merit[hasColumn] == 0 {
+		noTable = cmp.Or(noTable, first.text.Err(), err)
+		if err != nil || w.table != nil && shape.merit[hasColumn] == 0 {
 			continue
 		}
-		if w.table, w.sheet = newTable(shape, sample, first, again), sheet; shape.merit[hasColumn] > 0 {
+		w.table, w.sheet = newTable(shape, sample, first, again), sheet
+		if shape.merit[hasColumn] > 0 {
 			break
 		}
 	}

@@ -89,7 +89,8 @@ func checkPart(part *zip.File, unpacked uint64) error {
 		sound := err == nil
 		switch t := token.(type) {
 		case xml.StartElement:
-			if depth++; t.Name.Local == "c" {
+			depth++
+			if t.Name.Local == "c" {
 				cells, shared = cells+1, slices.ContainsFunc(t.Attr, func(a xml.Attr) bool { return a.Name.Local == "t" && a.Value == "s" })
 			}
 			sound = depth <= deepest && cells <= 1 && !slices.ContainsFunc(t.Attr, func(a xml.Attr) bool {
@@ -102,7 +103,8 @@ func checkPart(part *zip.File, unpacked uint64) error {
 		case xml.EndElement:
 			// Rows are the third level of a sheet.
 			const rowDepth = 3
-			if depth--; t.Name.Local == "c" {
+			depth--
+			if t.Name.Local == "c" {
 				cells, shared = cells-1, false
 			} else if depth < rowDepth {
 				row.N = longestRow

@@ -204,7 +204,8 @@ func (a *Agent) read(m outside.Message) error {
 	default:
 		return outside.ErrGarbled
 	}
-	if a.answer.numbers = numbers[1:]; tooLong {
+	a.answer.numbers = numbers[1:]
+	if tooLong {
 		a.refuse(Illegal, errTooLong)
 	}
 	return nil
@@ -230,7 +231,8 @@ func (a *Agent) await(slot int64, until time.Duration) {
 		a.refuse(Late, errSlow)
 		return
 	}
-	if t.Slow++; !a.seemsStuck && t.Spent > noticeable && 2*t.Slow > t.Answers && !a.options.Command.IsParent() {
+	t.Slow++
+	if !a.seemsStuck && t.Spent > noticeable && 2*t.Slow > t.Answers && !a.options.Command.IsParent() {
 		a.seemsStuck = true
 		a.options.Warn(errMostlySlow)
 	}
@@ -273,7 +275,8 @@ func (a *Agent) lose(slot int64, cause error) {
 }
 
 func (a *Agent) revive(slot int64) bool {
-	if a.peer, a.told = a.keeper.revive(slot, a.policy); a.peer != nil {
+	a.peer, a.told = a.keeper.revive(slot, a.policy)
+	if a.peer != nil {
 		a.tally.Restarts++
 	}
 	return a.peer != nil

@@ -178,7 +178,8 @@ func (d *decider) search(a *answer, slot *control.Slot, budget control.Budget) e
 	}
 	slot.Budget = budget
 	d.oracle.Solve(slot, d.prices, &d.own)
-	if a.oracleSteps = slot.Budget.Used(); a.oracleSteps == 0 && a.fallbackSteps > 0 {
+	a.oracleSteps = slot.Budget.Used()
+	if a.oracleSteps == 0 && a.fallbackSteps > 0 {
 		return errNoSearch
 	}
 	return nil

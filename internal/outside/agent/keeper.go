@@ -48,7 +48,8 @@ func (k *keeper) prepare(ctx context.Context, o *Options) {
 }
 
 func (k *keeper) begin(slot time.Duration) {
-	if k.slot = slot; k.options.Virtual {
+	k.slot = slot
+	if k.options.Virtual {
 		return
 	}
 	k.working.Go(func() {
@@ -115,7 +116,8 @@ func (k *keeper) revive(slot int64, current *asking) (peer *outside.Peer, told *
 	default:
 		return nil, nil
 	}
-	if told, k.starting, k.upSince = k.starting, nil, slot; peer == nil {
+	told, k.starting, k.upSince = k.starting, nil, slot
+	if peer == nil {
 		k.postpone(slot)
 	}
 	return peer, told

@@ -134,7 +134,8 @@ func (o *observation) showReport(link int, report *control.Report, elapsed float
 func (o *observation) showChoices(link int, slot *control.Slot) {
 	state, power := &slot.Links[link], max(0, (^slot.Barred(link)).Highest(len(o.problem.Powers)))
 	o.topPower.set(link, float64(power))
-	if o.stale.set(link, 0); state.Stale {
+	o.stale.set(link, 0)
+	if state.Stale {
 		o.stale.set(link, 1)
 	}
 	for channel, snr := range state.SNR {

@@ -97,7 +97,8 @@ func (r *Radios) abandon(err error) {
 	if late {
 		awaited = fmt.Sprintf("its reports, after %v: have it answer each Step, and flush its output", r.config.Patience)
 	}
-	if err = r.peer.Abandon(err, awaited); late && r.ctx.Err() != nil {
+	err = r.peer.Abandon(err, awaited)
+	if late && r.ctx.Err() != nil {
 		r.config.Stop(nil)
 		return
 	}

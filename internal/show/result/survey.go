@@ -67,7 +67,8 @@ func (s Survey) String() string {
 			row = append(row, "see the notes")
 		}
 		notes = append(notes, series.Doubts...)
-		if t.Add(row...); series.Problem != nil && (series.Samples == 0 || shown.Problem != nil) && !slices.Contains(notes, series.Problem.Error()) {
+		t.Add(row...)
+		if series.Problem != nil && (series.Samples == 0 || shown.Problem != nil) && !slices.Contains(notes, series.Problem.Error()) {
 			notes = append(notes, series.Problem.Error())
 		}
 	}

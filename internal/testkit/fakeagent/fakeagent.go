@@ -54,7 +54,8 @@ func Main() {
 			if err := json.Unmarshal(payload, &a); err != nil {
 				panic(err)
 			}
-			if send(ready); a.habit == "deaf" {
+			send(ready)
+			if a.habit == "deaf" {
 				time.Sleep(time.Hour)
 			}
 		case slot:

@@ -38,7 +38,8 @@ func (c *comparison) runAgent(command *outside.Command, e *entry, seed uint64) (
 		}
 		return err
 	})
-	if e.agent.Add(tally); err != nil {
+	e.agent.Add(tally)
+	if err != nil {
 		return run, placed(err)
 	}
 	return run, nil

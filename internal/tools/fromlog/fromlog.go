@@ -41,7 +41,8 @@ func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, 
 		return nil, series[0].Problem
 	}
 	for i, name := range linkNames(series) {
-		if d.Notes = append(d.Notes, series[i].Doubts...); series[i].Problem != nil {
+		d.Notes = append(d.Notes, series[i].Doubts...)
+		if series[i].Problem != nil {
 			d.Notes = append(d.Notes, fmt.Sprintf("%s is left out: %v", name, series[i].Problem))
 		}
 	}
@@ -52,7 +53,8 @@ func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, 
 	}
 	r := radioFor(log, playable)
 	d.Links, d.Text = len(playable), testbedText(r, r.slotFor(playable, slots), path, playable)
-	if d.Notes = append(d.Notes, r.doubts(playable)...); !slices.ContainsFunc(playable, func(s trace.Series) bool { return s.Timing.Period > 0 }) {
+	d.Notes = append(d.Notes, r.doubts(playable)...)
+	if !slices.ContainsFunc(playable, func(s trace.Series) bool { return s.Timing.Period > 0 }) {
 		d.Notes = append(d.Notes, "each row plays for one slot, unless you give --time or --period")
 	}
 	return d, nil
@@ -71,7 +73,8 @@ func usualSeries(all []trace.Series) ([]trace.Series, error) {
 		return s.Kind != first.Kind || s.Problem != nil && unnumbered(s.Column) != unnumbered(first.Column)
 	})
 	for _, s := range series {
-		if numbered = numbered && unnumbered(s.Column) == unnumbered(first.Column); !slices.Contains(columns, s.Column) {
+		numbered = numbered && unnumbered(s.Column) == unnumbered(first.Column)
+		if !slices.Contains(columns, s.Column) {
 			columns = append(columns, s.Column)
 		}
 	}

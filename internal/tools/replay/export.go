@@ -105,7 +105,8 @@ func (x *exporter) agent(e *record.Entry) {
 	}
 	links := x.from.Testbed.Problem.Links
 	fate, prices, err := agent.ReadAnswer(x.answer, len(links))
-	if x.answer, x.err = x.answer[:0], err; err == nil && prices == nil {
+	x.answer, x.err = x.answer[:0], err
+	if err == nil && prices == nil {
 		x.row("%d,%v,,,,", x.slot, fate)
 	}
 	for link, price := range prices {

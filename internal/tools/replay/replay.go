@@ -38,10 +38,12 @@ type Result struct {
 
 func (r *Result) compare(p *control.Problem, t *control.Turn, grants []control.Grant) {
 	const mostExamples = 5
-	if r.Slots++; slices.Equal(grants, t.Grants) {
+	r.Slots++
+	if slices.Equal(grants, t.Grants) {
 		return
 	}
-	if r.Mismatches++; len(r.Examples) < mostExamples {
+	r.Mismatches++
+	if len(r.Examples) < mostExamples {
 		r.Examples = append(r.Examples, fmt.Sprintf("slot %d: recorded %s, now %s", t.Slot, describe(p, t.Grants), describe(p, grants)))
 	}
 }

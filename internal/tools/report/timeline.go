@@ -248,7 +248,8 @@ func (t *timeline) settle() {
 		h.limit.add(bucket, h.now*t.pendingSlots)
 	}
 	for i, u := range t.pending {
-		if t.totals[i] = (control.Usage{Rate: t.totals[i].Rate + u.Rate, Power: t.totals[i].Power + u.Power, Duty: t.totals[i].Duty + u.Duty}); i < len(t.rates) {
+		t.totals[i] = (control.Usage{Rate: t.totals[i].Rate + u.Rate, Power: t.totals[i].Power + u.Power, Duty: t.totals[i].Duty + u.Duty})
+		if i < len(t.rates) {
 			t.rates[i].add(bucket, float64(u.Rate))
 			t.powers[i].add(bucket, float64(u.Power))
 		}
