@@ -1,6 +1,10 @@
 package phy
 
-import "math"
+import (
+	"math"
+
+	"hilctl/phy/portable"
+)
 
 // A filter's fade only dies away, but a real one swings: what is rising goes on rising. That matters where
 // measurements come late. If a radio makes them at a fixed period, as LTE does its CQI, each can be
@@ -42,6 +46,8 @@ type rhythm struct {
 	// edge is by how much the regression's relative errors have been the smaller.
 	believed [longestLead]float64
 	edge     float64
+	// top is the highest amplitude so far. Of the measurements that were there, peaks counts some, and stays is the share that still were a lead later.
+	top, peaks, stays float64
 }
 
 func (r *rhythm) lead() int { return int((2*r.delay + 2*r.period - 1) / (2 * r.period)) }
@@ -70,6 +76,32 @@ func (r *rhythm) hear(snr DB, period, delay int64, solicited bool) {
 	if samples := r.count - float64(longestLag+r.lead()); samples > 0 {
 		r.fit(1 / min(samples, fitMemory))
 	}
+	r.watchTop()
+}
+
+func (r *rhythm) watchTop() {
+	if r.amplitudes[0] > r.top {
+		r.top, r.peaks, r.stays = r.amplitudes[0], 0, 0
+	} else if r.amplitudes[r.lead()] == r.top {
+		stayed := 0.0
+		if r.amplitudes[0] == r.top {
+			stayed = 1
+		}
+		r.peaks = min(r.peaks+1, fitMemory)
+		r.stays += (stayed - r.stays) / r.peaks
+	}
+}
+
+// headroom is how many deviations the channel is above a measurement that saturates, as a CQI does at 15. That
+// hides the level, but the share of the time that it stays there tells.
+func (r *rhythm) headroom() float64 {
+	// The logistic curve of this slope is within 1% of the normal one.
+	const slope = 1.702
+	if r.amplitudes[0] != r.top {
+		return 0
+	}
+	stayed := float64(r.stays * r.peaks)
+	return max(0, portable.Log((stayed+1)/(r.peaks-stayed+1))/slope)
 }
 
 func (r *rhythm) featuresAt(periodsAgo int) (x features) {
@@ -137,9 +169,10 @@ func (a *Adapter) followsRhythm() bool {
 // predictByRhythm leaves it to the belief to know the radio's bias and noise.
 func (a *Adapter) predictByRhythm() (mean, spread DB) {
 	a.due = min(a.due, a.measured+a.rhythm.delay+a.rhythm.period)
-	snr, variance := a.rhythm.predict()
-	variance = max(0, variance-a.belief.statistics[noise]) + max(0, a.belief.channels[0].filter.covariance[bias][bias])
-	return snr - a.Bias(), DB(math.Sqrt(variance))
+	snr, measured := a.rhythm.predict()
+	variance := max(0, measured-a.belief.statistics[noise]) + max(0, a.belief.channels[0].filter.covariance[bias][bias])
+	spread = DB(math.Sqrt(variance))
+	return snr - a.Bias() + DB(float64(a.rhythm.headroom()*math.Sqrt(measured))), spread
 }
 
 func (r *rhythm) remember(keep func(string, float64) float64) {
@@ -150,7 +183,7 @@ func (r *rhythm) remember(keep func(string, float64) float64) {
 		r.soundings = 0
 		return
 	}
-	for _, number := range [...]*float64{&r.soundings, &r.usual, &r.misses, &r.edge} {
+	for _, number := range [...]*float64{&r.soundings, &r.usual, &r.misses, &r.edge, &r.top, &r.peaks, &r.stays} {
 		keepNumber(keep, "rhythm.fit", number)
 	}
 	keepAll := func(numbers []float64) {

@@ -112,3 +112,24 @@ func TestARestoredRhythmForecastsAlike(t *testing.T) {
 		t.Errorf("a period made %v allocations", allocations)
 	}
 }
+
+func TestAMeasurementThatStaysAtItsTopIsTakenForMore(t *testing.T) {
+	// The channel is above this for nine tenths of the time.
+	const top = 2
+	p, channel := newProbed(), clarke(0.025)
+	saturated := func(slot int64) phy.DB { return min(channel(slot), top) }
+	var expected, happened []float64
+	for range 8000 {
+		stays := 0.0
+		if channel(p.slot) >= top {
+			stays = 1
+		}
+		if report, forecast := p.sound(saturated); p.slot > 2000 && report == top {
+			expected, happened = append(expected, math.Erfc(float64((top-forecast)/p.Spread())/math.Sqrt2)/2), append(happened, stays)
+		}
+	}
+	// Taken at its word, the measurement would give an even chance. The forecast must go most of the way from that, and no further.
+	if ours, truth := stat.Mean(expected, nil), stat.Mean(happened, nil); ours < (0.5+truth)/2 || ours > truth {
+		t.Errorf("it gives the channel a chance of %.2f to be above the top still, and that is %.2f", ours, truth)
+	}
+}
