@@ -83,3 +83,9 @@ func TestOnlyAnOutsideSimulatorMayRepeatFrames(t *testing.T) {
 	l.write("own.yaml", strings.Replace(repeating, "sim: outside", "sim: {snr: 20dB}", 1))
 	l.start("sim", "own.yaml").ends(2, "own.yaml:8", "only an outside simulator makes")
 }
+
+func TestReceiptsThatNeverComeAreNoted(t *testing.T) {
+	l := simulatorLab(t)
+	l.write("mute.py", strings.Replace(l.read("steady.py"), "send(REPORTS,", "reports[6:10] = [-1, 0, 0, 0]; send(REPORTS,", 1))
+	l.start("sim", "two.yaml", "--simulator", "python3 mute.py", "--slots", "400").ends(0, "no receipt in time")
+}

@@ -57,4 +57,4 @@ def summary(results: list[dict[str, Score]]) -> str:
     return (f"{_align(rows)}\n\n"
             "A score is the geometric mean of the bulk UEs' Mbps, as ns-3 "
             "counted them.\n"
-            "* missed a floor by over 1%, or a call's delay, on some seed.")
+            "* missed a floor by over 1%, or a call's promise, on some seed.")

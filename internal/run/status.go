@@ -3,6 +3,7 @@ package run
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -82,6 +83,9 @@ func (r *Runner) present(s *snapshot) *result.Run {
 	}
 	for _, q := range s.queues {
 		res.Links[q.link].Queue = result.QueueOf(q.Queue)
+	}
+	if unconfirmed := res.Grants.Unconfirmed; r.options.Simulator != nil && unconfirmed > 0 {
+		res.Notes = append(res.Notes, fmt.Sprintf("The simulator gave no receipt in time for %d grants, which count as sent and not delivered: check each link's through and sent.", unconfirmed))
 	}
 	s.nodes.addTo(res, s.testbed)
 	if r.agent != nil {

@@ -87,5 +87,9 @@ func (h *delays) summary() (mean, p99, most time.Duration) {
 	for above := h.buckets[bucket]; above <= h.count/100; above += h.buckets[bucket] {
 		bucket--
 	}
-	return time.Duration(h.sum / float64(h.count)), min(middleOf(bucket), h.max), h.max
+	p99 = middleOf(bucket)
+	if bucket == bucketOf(h.max) {
+		p99 = h.max // the one delay of that bucket that is known
+	}
+	return time.Duration(h.sum / float64(h.count)), p99, h.max
 }

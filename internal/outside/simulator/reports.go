@@ -115,7 +115,7 @@ func (r *reader) split(m outside.Message, slot int64) (head, rows []float64, err
 	}
 	links, channels, fields := len(r.problem.Links), r.problem.Channels(), int(head[headFields])
 	if due := numberBytes * (reportsHead + links*(channels+fields)); len(m.Payload) != due {
-		return nil, nil, fmt.Errorf("its Reports have %d bytes, not %d: after the head, give %d SNRs and %d fields for each of the testbed's %d links", len(m.Payload), due, channels, fields, links)
+		return nil, nil, fmt.Errorf("its Reports have %d bytes, not %d: after the head, give an SNR for each channel (%d) and %d fields for each of the testbed's %d links", len(m.Payload), due, channels, fields, links)
 	}
 	all, err := m.Numbers(r.numbers)
 	return head, all[reportsHead:], err

@@ -69,7 +69,7 @@ func (c *Check) String() string {
 	case c.Feasible == nil && c.judged:
 		totals.Add("Promises", fmt.Sprint(c.Promises, ", and it is unknown whether they can all be kept"))
 	case c.Feasible == nil:
-		totals.Add("Promises", fmt.Sprint(c.Promises, ", not judged: give every link a sim key that describes its channel"))
+		totals.Add("Promises", fmt.Sprint(c.Promises, ", not judged: that needs a sim key with a channel on every link"))
 	case *c.Feasible && len(c.LeftOut) > 0:
 		totals.Add("Promises", fmt.Sprint(c.Promises, ", whose long-run means can all be kept on the simulated channel"))
 	case *c.Feasible:

@@ -42,6 +42,9 @@ func (c *comparison) gather(entries, unbudgeted []entry, optima []*optimum.Resul
 		}
 	}
 	r.addRatios(entries)
+	if slices.ContainsFunc(r.Policies, func(row Row) bool { return row.OfOptimum.Mean > 1 && row.Met < r.Promises }) && !r.queued {
+		r.Notes = append(r.Notes, "A score passes the optimum's only by breaking promises.")
+	}
 	r.Notes = append(r.Notes, c.agentNotes(r.Policies)...)
 	r.Notes = append(r.Notes, result.ZeroScore(p, entries[0].runs[0].Score, entries[0].runs[0].Links)...)
 	if p.Medium.Concurrent {
