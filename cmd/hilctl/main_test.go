@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"runtime"
@@ -27,6 +28,10 @@ func TestMain(m *testing.M) {
 	// With the program linked in, a change to it keeps go test from reusing an earlier result.
 	runtime.KeepAlive(main)
 	fakeagent.Main()
+	// Under nohup the programs would inherit a deaf ear for SIGHUP, which some tests end them with. A handler is not inherited.
+	if signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
 	testkit.MostlyAsleep()
 	folder := testkit.Must(os.MkdirTemp("", "hilctl-test-"))
 	binary = filepath.Join(folder, "hilctl")
