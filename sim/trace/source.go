@@ -120,6 +120,9 @@ func openText(in *input, wanted []string, o Options) (source, error) {
 	if err := text.Err(); err != nil {
 		return nil, err
 	}
+	if isTestbed(sample) {
+		return nil, errors.New("it is a testbed, and no log: name the file of a link's trace")
+	}
 	shape, noTable := detect(sample, wanted, o)
 	fitting, named := 0, countNamed(sample, wanted)
 	if noTable == nil {
@@ -142,6 +145,14 @@ func openText(in *input, wanted []string, o Options) (source, error) {
 		return nil, noTable
 	}
 	return newTable(shape, sample, first, in.lines), nil
+}
+
+// isTestbed keeps the snr keys of one from being read as a console's named values.
+func isTestbed(sample []line) bool {
+	has := func(key string) bool {
+		return slices.ContainsFunc(sample, func(l line) bool { return bytes.HasPrefix(l.text, []byte(key)) })
+	}
+	return has("slot:") && (has("links:") || has("version:"))
 }
 
 // searchText goes through a whole console log for named values, and then for a table that starts late. It may find neither.
