@@ -30,7 +30,8 @@ const Lifetime = 50
 
 // Command starts an agent with one of the habits of answer.
 func Command(habit string) *outside.Command {
-	return testkit.Must(outside.NewCommand(fmt.Sprintf("exec '%s' %s %s", testkit.Must(os.Executable()), marker, habit)))
+	// The race detector would hold each process for a second at its end.
+	return testkit.Must(outside.NewCommand(fmt.Sprintf("GORACE=atexit_sleep_ms=0 exec '%s' %s %s", testkit.Must(os.Executable()), marker, habit)))
 }
 
 // Main belongs first in TestMain. It returns unless Command started the process.
