@@ -63,6 +63,7 @@ func TestTraceWithNoFlagsListsLinksAndSeries(t *testing.T) {
 }
 
 func TestInitMakesATestbedOfALogsLinks(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	l.write("odd: #name.csv", "ue,sinr\n0e12,12\n\"a: {b}\",22\n0e12,13\n\"a: {b}\",21\n")
@@ -91,6 +92,7 @@ func TestInitMakesATestbedOfALogsLinks(t *testing.T) {
 }
 
 func TestEveryCommandThatPlaysALogShowsItsNotes(t *testing.T) {
+	testkit.Long(t)
 	t.Parallel()
 	l := newLab(t)
 	head, _, _ := strings.Cut(testkit.Testbed, "  - name")

@@ -46,7 +46,7 @@ type comparison struct {
 }
 
 func TestInNs3(t *testing.T) {
-	testkit.Long(t)
+	testkit.Soak(t)
 	testkit.Tool(t, "g++", "g++")
 	python, folder := testkit.Python(t, "tomllib", "python3"), t.TempDir()
 	if _, err := os.Stat("/usr/include/ns3/lte-helper.h"); err != nil {
