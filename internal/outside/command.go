@@ -64,10 +64,14 @@ func (c *Command) connect(ctx context.Context) (*Peer, error) {
 	return newPeer(ctx, pipes, started), err
 }
 
-// Introduce sends a Setup, and waits until the program is ready. After an error the peer is closed.
-func (p *Peer) Introduce(setup []byte) error {
+// Start is Open, and then sends a Setup and waits until the program is ready.
+func (c *Command) Start(ctx context.Context, setup []byte) (*Peer, error) {
+	p, err := c.Open(ctx)
+	if err != nil {
+		return nil, err
+	}
 	var m Message
-	err := p.Post(setup)
+	err = p.Post(setup)
 	if err == nil {
 		m, err = p.Receive(Now() + StartPatience)
 	}
@@ -75,9 +79,9 @@ func (p *Peer) Introduce(setup []byte) error {
 		err = ErrGarbled
 	}
 	if err != nil {
-		return p.Abandon(err, "it was ready")
+		return nil, p.Abandon(err, "it was ready")
 	}
-	return nil
+	return p, nil
 }
 
 // Abandon closes a peer that failed with err before what was awaited, and says so in words.

@@ -32,8 +32,8 @@ func (r *Runner) attach(ctx context.Context) error {
 	for _, warning := range t.Warnings {
 		o.Log.Warn(warning)
 	}
+	r.traceNotes = t.TraceNotes
 	for _, note := range t.TraceNotes {
-		r.traceNotes = append(r.traceNotes, note)
 		if !o.Virtual && !slices.Contains(t.Warnings, note) {
 			o.Log.Info(note) // the result may be days away
 		}

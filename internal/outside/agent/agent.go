@@ -99,7 +99,7 @@ func (a *Agent) Policy(p *control.Problem, o policy.Options) (control.Policy, er
 	if err != nil || a.built {
 		return built, err
 	}
-	if a.peer, err = a.keeper.launch(built.setup); err != nil {
+	if a.peer, err = a.options.Command.Start(a.keeper.ctx, built.setup); err != nil {
 		return nil, fmt.Errorf("cannot start %q: %w", a.options.Command, err)
 	}
 	most := mostNumbers(p)

@@ -59,20 +59,9 @@ func (k *keeper) begin(slot time.Duration) {
 	})
 }
 
-func (k *keeper) launch(setup []byte) (*outside.Peer, error) {
-	peer, err := k.options.Command.Open(k.ctx)
-	if err == nil {
-		err = peer.Introduce(setup)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return peer, nil
-}
-
 func (k *keeper) do(c chore) {
 	if c.peer == nil {
-		peer, err := k.launch(c.setup)
+		peer, err := k.options.Command.Start(k.ctx, c.setup)
 		if err != nil && k.ctx.Err() == nil {
 			k.options.Warn(fmt.Errorf("the agent cannot be started again: %w", err))
 		}

@@ -49,10 +49,7 @@ func Start(ctx context.Context, c Config) (*Radios, error) {
 	if err != nil {
 		return nil, err
 	}
-	peer, err := c.Command.Open(ctx)
-	if err == nil {
-		err = peer.Introduce(outside.Frame(outside.Setup, setup))
-	}
+	peer, err := c.Command.Start(ctx, outside.Frame(outside.Setup, setup))
 	if err != nil {
 		return nil, fmt.Errorf("the simulator did not start: %w", err)
 	}

@@ -13,15 +13,7 @@ import (
 // enterAgent runs an agent on every seed. Each has a new process, so that no seed teaches it another.
 func (c *comparison) enterAgent(name string, command *outside.Command, e *entry) error {
 	e.name, e.agent = name, new(agent.Tally)
-	for i := range c.Seeds {
-		run, err := c.runAgent(command, e, c.Seed+uint64(i))
-		if err != nil {
-			return err
-		}
-		e.runs = append(e.runs, run)
-		c.Done()
-	}
-	return nil
+	return c.eachSeed(e, c.Done, func(seed uint64) (outcome, error) { return c.runAgent(command, e, seed) })
 }
 
 func (c *comparison) runAgent(command *outside.Command, e *entry, seed uint64) (run outcome, err error) {

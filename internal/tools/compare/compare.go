@@ -240,8 +240,12 @@ func (c *comparison) unbudget(name string, e *entry) error {
 }
 
 func (c *comparison) runSeeds(e *entry, done func()) error {
+	return c.eachSeed(e, done, func(seed uint64) (outcome, error) { return c.run(e.name, e.settings, seed) })
+}
+
+func (c *comparison) eachSeed(e *entry, done func(), runOn func(seed uint64) (outcome, error)) error {
 	for i := range c.Seeds {
-		run, err := c.run(e.name, e.settings, c.Seed+uint64(i))
+		run, err := runOn(c.Seed + uint64(i))
 		if err != nil {
 			return err
 		}
