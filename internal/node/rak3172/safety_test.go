@@ -1,11 +1,14 @@
 package rak3172
 
 import (
+	"context"
+	"errors"
 	"math/rand/v2"
 	"sort"
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"hilctl/internal/emulate/rakmodule"
@@ -194,6 +197,37 @@ func TestAModuleThatWakesAmidTheCommandsSendsNothing(t *testing.T) {
 			p, _ := b.try(r, 7, 4, time.Second)
 			b.audit([]permit{p})
 		})
+	}
+}
+
+// The emulator fails the test if a rule of the module's is broken, as by half a command that joins the next.
+func TestAHostMayEndAtAnyMoment(t *testing.T) {
+	step := testkit.Pick[time.Duration](9100, 2300, 370) * time.Microsecond
+	for name, end := range map[string]func(b *bench, stop func()){
+		"stopped": func(_ *bench, stop func()) { stop() },
+		"killed":  func(b *bench, _ func()) { b.modules[0].Abandon() },
+	} {
+		for at, interrupted := time.Duration(0), true; interrupted && !t.Failed(); at += step {
+			virtually(t, "", 0, func(b *bench) {
+				ctx, stop := context.WithCancel(b.t.Context())
+				defer stop()
+				r, ending := b.driver(ctx, 0), time.AfterFunc(at, func() { end(b, stop) })
+				_, err := r.Start()
+				if err == nil && errors.Join(r.Tune(7, testPower), r.Listen(), r.Idle()) == nil {
+					_, _ = r.Transmit(payload(4, 0), b.now()+plenty)
+				}
+				interrupted = !ending.Stop()
+				synctest.Wait()
+				_ = r.Close() // it fails if the host was killed
+				b.send(b.tuned(0, 7), payload(4, 1))
+				for _, f := range b.books() {
+					b.checkSettings(f, 7)
+				}
+				if len(b.books()) > 2 || b.t.Failed() {
+					b.t.Errorf("%s at %v: the books have %+v", name, at, b.books())
+				}
+			})
+		}
 	}
 }
 

@@ -20,13 +20,21 @@ type clock struct {
 
 // waitUntil fails only if the context has ended.
 func (c *clock) waitUntil(end time.Duration) error {
+	c.pause(end, c.ctx.Done())
+	return c.ctx.Err()
+}
+
+// hold outlasts the context, for a level that the chip must see for its whole time.
+func (c *clock) hold(lasts time.Duration) { c.pause(c.now()+lasts, nil) }
+
+func (c *clock) pause(end time.Duration, interrupt <-chan struct{}) {
 	began := c.now()
 	now := began
 	for readings := 0; now < end && end-now <= longestSpin && (now != began || readings < stillReadings); readings++ {
 		now = c.now()
 	}
 	if now >= end {
-		return c.ctx.Err()
+		return
 	}
 	if c.timer == nil {
 		c.timer = time.NewTimer(end - now)
@@ -35,7 +43,6 @@ func (c *clock) waitUntil(end time.Duration) error {
 	}
 	select {
 	case <-c.timer.C:
-	case <-c.ctx.Done():
+	case <-interrupt:
 	}
-	return c.ctx.Err()
 }

@@ -58,9 +58,9 @@ func (c *chip) pulseReset() (busyRose bool) {
 
 // releaseReset never drives the pin high, since it may be the wrong one. The chip has its own pull-up.
 func (c *chip) releaseReset() (busyRose bool) {
-	c.sleep(resetPulse)
+	// Even after an error or the context's end, a pulse has its full length, and ends.
+	c.hold(resetPulse)
 	busyRose = c.err == nil && c.busy.Read() == gpio.High
-	// Even if the context has ended, a pulse must.
 	c.abort(input(c.reset, gpio.PullUp))
 	c.sleep(longestWork)
 	return busyRose

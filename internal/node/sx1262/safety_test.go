@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"periph.io/x/conn/v3/gpio"
@@ -159,6 +160,35 @@ func TestTheEndOfTheContextCutsAFrame(t *testing.T) {
 			b.Error("the switch is still in transmit")
 		}
 	})
+}
+
+// The emulator fails the test if a rule of the chip's is broken, as by a reset that is too short.
+func TestAHostMayEndAtAnyMoment(t *testing.T) {
+	testkit.Long(t)
+	// The step is under the shortest reset.
+	const step = 70 * time.Microsecond
+	for _, wiring := range wirings[:testkit.Pick(0, 1, 3)] {
+		for name, end := range map[string]func(*bench){
+			"stopped": func(b *bench) { b.cancel() },
+			"killed":  func(b *bench) { b.chips[0].Abandon() },
+		} {
+			onBench(t, name+" with "+wiring, wiring, func(b *bench) {
+				for at, interrupted := time.Duration(0), true; interrupted && !b.Failed(); at += step {
+					b.ctx, b.cancel = context.WithCancel(b.Context())
+					r := b.tuned(0)
+					ending := time.AfterFunc(at, func() { end(b) })
+					_, err := r.Start()
+					if err == nil && errors.Join(r.Tune(7, 0), r.Listen(), r.Idle()) == nil {
+						_, _ = r.Transmit(ping, b.now()+time.Second)
+					}
+					interrupted = !ending.Stop()
+					synctest.Wait()
+					_ = r.Close() // it fails if the host was killed
+					b.cancel()
+				}
+			})
+		}
+	}
 }
 
 func TestAKilledHostLeavesTheChipSilent(t *testing.T) {
