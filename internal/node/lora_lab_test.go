@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -73,18 +74,26 @@ func newLoRaLab(t *testing.T, bed *testbed.Testbed, seed uint64, ledgers string)
 	return l
 }
 
-func (l *loraLab) driver(ctx context.Context, node int, now func() time.Duration) lora.Radio {
-	s := l.testbed.Nodes[node].LoRa
-	if module, isModule := l.air.Radios[node].(*rakmodule.Module); isModule {
+func (h *host) driver(ctx context.Context, node int, now func() time.Duration) lora.Radio {
+	s := h.testbed.Nodes[node].LoRa
+	if module, isModule := h.air.Radios[node].(*rakmodule.Module); isModule {
 		return rak3172.New(ctx, s.Address, s.Channel(), now, func(a lora.Address) (rak3172.Line, error) {
-			line, err := module.Connect(a)
-			if err != nil {
-				return nil, err
-			}
-			return line, nil
+			return connectIfAlive(h, module.Connect, a)
 		})
 	}
-	return sx1262.New(ctx, s.Address, s.Channel(), now, l.air.Radios[node].(*sx1262chip.Chip).Connect)
+	return sx1262.New(ctx, s.Address, s.Channel(), now, func(a lora.Address) (*sx1262.Board, error) {
+		return connectIfAlive(h, h.air.Radios[node].(*sx1262chip.Chip).Connect, a)
+	})
+}
+
+// A killed host's goroutines take up to a slot to end. Were they to get their radios back, they would silence them, as no dead host can.
+func connectIfAlive[Connection any](h *host, connect func(lora.Address) (Connection, error), a lora.Address) (none Connection, err error) {
+	h.dying.Lock()
+	defer h.dying.Unlock()
+	if h.dead {
+		return none, errors.New("the host is dead")
+	}
+	return connect(a)
 }
 
 // host is one process of hilctl. As control.Radios it keeps every queue from running dry, and writes down the grants.
@@ -95,6 +104,9 @@ type host struct {
 	devices  []device.Device
 	stop     func()
 	running  sync.WaitGroup
+
+	dying sync.Mutex
+	dead  bool
 }
 
 const labPacket = 200
@@ -146,7 +158,7 @@ func (l *loraLab) start(name string) *host {
 		s := station.New(bed, i, now, func(packet []byte) error { l.deliver(i, packet); return nil })
 		d := testkit.Must(loradev.Open(ctx, loradev.Config{
 			Settings: *n.LoRa, Slot: bed.Problem.Slot, Listener: s, Now: now, Boot: fmt.Sprint(l.boots), Ledgers: l.ledgers, Log: zap.NewNop(),
-			NewRadio: func(ctx context.Context) lora.Radio { return l.driver(ctx, i, now) },
+			NewRadio: func(ctx context.Context) lora.Radio { return h.driver(ctx, i, now) },
 		}))
 		s.Attach(d)
 		h.running.Go(func() { s.Transmit(ctx) })
@@ -170,6 +182,9 @@ func (h *host) end() {
 
 // kill leaves the radios and the disk as they are at this moment.
 func (h *host) kill() {
+	h.dying.Lock()
+	h.dead = true
+	h.dying.Unlock()
 	for _, radio := range h.air.Radios {
 		radio.(interface{ Abandon() }).Abandon()
 	}
