@@ -112,6 +112,17 @@ func troubled(trouble func() error) Options {
 	}}
 }
 
+// awaitDisk returns once the writer has given back every buffer.
+func awaitDisk(r *Recorder) {
+	all := cap(r.free)
+	if r.open != nil {
+		all--
+	}
+	for len(r.free) < all {
+		time.Sleep(time.Millisecond)
+	}
+}
+
 func TestAStuckDiskNeverHoldsTheLoop(t *testing.T) {
 	var stuck sync.Mutex
 	o := troubled(func() error {
@@ -122,12 +133,12 @@ func TestAStuckDiskNeverHoldsTheLoop(t *testing.T) {
 	grants, lost, err := write(t, &o, false, 7000, func(slot int64, r *Recorder) {
 		switch slot {
 		case 1000:
+			// A write that was under way would free its buffer amid the gap, and split that in two.
+			awaitDisk(r)
 			stuck.Lock()
 		case 6000:
 			stuck.Unlock()
-			for len(r.full) > 0 {
-				time.Sleep(time.Millisecond)
-			}
+			awaitDisk(r)
 		}
 	})
 	slots, from := read(t, o.Path, grants)
