@@ -120,6 +120,44 @@ func TestSignalsSilenceTheRadios(t *testing.T) {
 	}
 }
 
+func TestARepeatedSignalKillsOnlyIfItIsNoEcho(t *testing.T) {
+	t.Parallel()
+	// The run cannot end until its log is read.
+	stuck := func(t *testing.T) (run *process, log *os.File) {
+		t.Parallel()
+		l := newLab(t)
+		testkit.OK(t, syscall.Mkfifo(l.path("log"), 0o600))
+		run = l.start("sim", "t.yaml", "--slots", "1000000000", "--log", "log", "--force")
+		log = testkit.Must(os.Open(l.path("log")))
+		t.Cleanup(func() { _ = log.Close() })
+		testkit.Must(io.CopyN(io.Discard, log, 1<<16))
+		filler := testkit.Must(syscall.Open(l.path("log"), syscall.O_WRONLY|syscall.O_NONBLOCK|syscall.O_CLOEXEC, 0))
+		_, _ = syscall.Write(filler, make([]byte, 1<<20)) // it fails if the pipe is full already
+		testkit.OK(t, syscall.Close(filler))
+		return run, log
+	}
+	t.Run("as timeout sends it", func(t *testing.T) {
+		run, log := stuck(t)
+		began := time.Now()
+		run.signal(syscall.SIGTERM)
+		time.Sleep(20 * time.Millisecond)
+		if run.signal(syscall.SIGTERM); time.Since(began) > 400*time.Millisecond {
+			t.Skip("the machine stalled between the signals")
+		}
+		testkit.Must(io.Copy(io.Discard, log))
+		run.ends(0, "Score")
+	})
+	t.Run("as an impatient user does", func(t *testing.T) {
+		run, _ := stuck(t)
+		go func() {
+			for run.cmd.Process.Signal(syscall.SIGTERM) == nil {
+				time.Sleep(100 * time.Millisecond)
+			}
+		}()
+		run.ends(-1)
+	})
+}
+
 func ask(t *testing.T, method, url, token, body string) string {
 	request := testkit.Must(http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body)))
 	request.Header.Set("Authorization", "Bearer "+token)

@@ -10,6 +10,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,6 +27,9 @@ const (
 	StatusBadInput = 2
 	statusNotKept  = 3
 )
+
+// signalEcho is how long a repeated signal counts as the first. timeout sends one to the command, and again to its group.
+const signalEcho = 500 * time.Millisecond
 
 // exitError gives an error its exit status.
 type exitError struct {
@@ -57,9 +61,8 @@ func Execute(set policies.Set) int {
 	// This makes it die by SIGABRT instead, so that the service is started again.
 	debug.SetTraceback("crash")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	// A second signal kills at once. The radios then fall silent by themselves.
-	context.AfterFunc(ctx, stop)
+	// A later signal kills at once. The radios then fall silent by themselves.
+	context.AfterFunc(ctx, func() { time.AfterFunc(signalEcho, stop) })
 
 	err := newRootCommand(set).ExecuteContext(ctx)
 	if err == nil {
