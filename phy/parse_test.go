@@ -56,6 +56,12 @@ func TestDoubtfulQuantitiesAreRefused(t *testing.T) {
 	}
 }
 
+func TestZeroIsPrintedWithNoSign(t *testing.T) {
+	if got := phy.DB(math.Copysign(0, -1)).String(); got != "0dB" {
+		t.Error(got)
+	}
+}
+
 func FuzzQuantities(f *testing.F) {
 	for _, text := range []string{"1.5 Mbit/s", "−3dB", "200µs", "1e3mW", "10%", "2GB"} {
 		f.Add(text)

@@ -79,5 +79,8 @@ func withPrefix(value float64, units ...string) string {
 
 func fourDigits(value float64) string {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 4, 64), 64)
+	if rounded == 0 {
+		return "0" // and never -0
+	}
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
