@@ -88,6 +88,8 @@ func TestInitMakesATestbedOfALogsLinks(t *testing.T) {
 	l.start("init", "--from", logPath("ambiguous-message-a.csv")).ends(2, "--column", "avg_sinr")
 	l.start("init", "-", "--from", logPath("ambiguous-message-a.csv"), "--column=avg_sinr", "--time=time", "--time-unit=s").ends(0, "time_unit: s")
 	l.start("init", "wide.csv", "--from", "wide.csv", "--force").ends(2, "wide.csv")
+	l.start("init", "-", "--from", logPath("oai-console-a.log")).says(`INFO.*this is a log of`)
+	l.start("init", "-", "--from", "wide.csv").says(`WARN.*under 10 samples`)
 	l.start("init", "--column=snr").ends(2, "--from")
 }
 

@@ -68,7 +68,10 @@ func draftFrom(cmd *cobra.Command, log string, columns []string, o trace.Options
 	}
 	console := newConsole(cmd)
 	for _, note := range draft.Notes {
-		console.log.Warn(log + ": " + note)
+		console.log.Info(log + ": " + note)
+	}
+	for _, warning := range draft.Warnings {
+		console.log.Warn(log + ": " + warning)
 	}
 	console.log.Info("found in "+log, zap.Int("links", draft.Links))
 	return draft.Text, nil

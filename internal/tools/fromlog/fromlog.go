@@ -21,7 +21,8 @@ const mostLinks = 64
 type Draft struct {
 	Text  []byte
 	Links int
-	Notes []string
+	// Notes tell what was recognised, and Warnings what may need a look.
+	Notes, Warnings []string
 }
 
 // Write drafts a testbed for a run of so many slots. It names the log by path. With chosen, the user has named the columns.
@@ -35,27 +36,27 @@ func Write(log *trace.Contents, path string, chosen bool, slots int64) (*Draft, 
 			return nil, err
 		}
 	}
-	d := &Draft{Notes: slices.Concat(log.Warnings, log.Notes)}
+	d := &Draft{Notes: log.Notes, Warnings: slices.Clone(log.Warnings)}
 	playable := slices.DeleteFunc(slices.Clone(series), func(s trace.Series) bool { return s.Problem != nil })
 	if len(playable) == 0 {
 		return nil, series[0].Problem
 	}
 	for i, name := range linkNames(series) {
-		d.Notes = append(d.Notes, series[i].Doubts...)
+		d.Warnings = append(d.Warnings, series[i].Doubts...)
 		if series[i].Problem != nil {
-			d.Notes = append(d.Notes, fmt.Sprintf("%s is left out: %v", name, series[i].Problem))
+			d.Warnings = append(d.Warnings, fmt.Sprintf("%s is left out: %v", name, series[i].Problem))
 		}
 	}
 	if len(playable) > mostLinks {
-		d.Notes = append(d.Notes, fmt.Sprintf("only the %d links with the most samples are taken, of %d: choose others with --where", mostLinks, len(playable)))
+		d.Warnings = append(d.Warnings, fmt.Sprintf("only the %d links with the most samples are taken, of %d: choose others with --where", mostLinks, len(playable)))
 		slices.SortStableFunc(playable, func(a, b trace.Series) int { return b.Samples - a.Samples })
 		playable = playable[:mostLinks]
 	}
 	r := radioFor(log, playable)
 	d.Links, d.Text = len(playable), testbedText(r, r.slotFor(playable, slots), path, playable)
-	d.Notes = append(d.Notes, r.doubts(playable)...)
+	d.Warnings = append(d.Warnings, r.doubts(playable)...)
 	if !slices.ContainsFunc(playable, func(s trace.Series) bool { return s.Timing.Period > 0 }) {
-		d.Notes = append(d.Notes, "each row plays for one slot, unless you give --time or --period")
+		d.Warnings = append(d.Warnings, "each row plays for one slot, unless you give --time or --period")
 	}
 	return d, nil
 }
