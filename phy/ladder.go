@@ -161,8 +161,7 @@ func (l *Ladder) RateFor(sinr DB, demand BitRate) int {
 	if demand >= s.table[best].Rate {
 		return best
 	}
-	// A rung that counts on repeats may be far too bold for a first try, so every rate under it is weighed.
-	ceiling, bold := s.table[best].SNR, s.table[best].Repeats > 0
+	ceiling := s.table[best].SNR
 	most := float64(demand) * s.table[best].ExpectedDelivery(sinr, s.spread)
 	for i := range s.table {
 		r := &s.table[i]
@@ -172,9 +171,6 @@ func (l *Ladder) RateFor(sinr DB, demand BitRate) int {
 		}
 		if delivered := carried * r.ExpectedDelivery(sinr, s.spread); delivered > most {
 			best, most = i, delivered
-			if !bold {
-				ceiling = r.SNR
-			}
 		}
 	}
 	return best

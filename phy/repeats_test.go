@@ -61,3 +61,19 @@ func TestAShortQueueDoesNotCountOnRepeats(t *testing.T) {
 		t.Errorf("a long queue gets rate %d and a short one %d, want 2 and 1", rung, short)
 	}
 }
+
+func TestAShortQueueGetsTheRateThatDeliversMostOfIt(t *testing.T) {
+	const spread = 3
+	table := phy.Table{{Rate: 0.9 * phy.Mbps, SNR: 0}, {Rate: 2 * phy.Mbps, SNR: 3}, {Rate: 4 * phy.Mbps, SNR: 9}, {Rate: 9 * phy.Mbps, SNR: 18}}
+	ladder := phy.NewLadder(table, spread)
+	for sinr := phy.DB(0); sinr < 30; sinr += 0.5 {
+		for demand := 0.1 * phy.Mbps; demand < table[ladder.At(sinr).Rate].Rate; demand *= 1.1 {
+			delivers := func(r phy.Rate) float64 { return float64(min(demand, r.Rate)) * r.ExpectedDelivery(sinr, spread) }
+			for _, other := range table[:ladder.At(sinr).Rate+1] {
+				if chosen := table[ladder.RateFor(sinr, demand)]; delivers(chosen) < delivers(other) {
+					t.Fatalf("at %v, %v is sent at %v, and %v delivers more", sinr, demand, chosen.Rate, other.Rate)
+				}
+			}
+		}
+	}
+}
