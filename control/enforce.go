@@ -15,6 +15,8 @@ type hardLimits struct {
 	// windowed lists the promises that have a window, and shares each link's terms in those.
 	windowed []int
 	shares   [][]share
+	// rateCaps lists the caps with no window that count delivered bits. Keeping those is left to the policy.
+	rateCaps []int
 	// restricts says that there is any choice to take away.
 	restricts bool
 }
@@ -38,6 +40,9 @@ func newHardLimits(p *Problem) hardLimits {
 	}
 	for i, promise := range p.Promises {
 		if promise.Window == 0 {
+			if promise.IsCap() && slices.ContainsFunc(promise.Terms, func(t Term) bool { return t.Per.Rate != 0 }) {
+				h.rateCaps = append(h.rateCaps, i)
+			}
 			continue
 		}
 		h.windowed, h.restricts = append(h.windowed, i), h.restricts || promise.IsCap()

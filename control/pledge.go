@@ -119,18 +119,18 @@ func (l *Loop) stretchSum(promise *Promise, p *pledge) float64 {
 	}
 	if promise.IsCap() {
 		// Bits that are in flight count in full until their receipt, so they are left out here.
-		return p.window.sum - l.inFlightCost(promise, p)
+		return p.window.sum - min(l.inFlightCost(promise), p.window.sum)
 	}
 	return p.window.sum + l.pendingExcuse(promise, p)
 }
 
-func (l *Loop) inFlightCost(promise *Promise, p *pledge) (sum float64) {
+func (l *Loop) inFlightCost(promise *Promise) (sum float64) {
 	for _, term := range promise.Terms {
 		if term.Per.Rate != 0 {
 			sum += float64(promise.Sign() * term.Per.Rate * l.ledger.inFlightBits(term.Link) * l.ledger.perSecond)
 		}
 	}
-	return min(sum, p.window.sum)
+	return sum
 }
 
 func (l *Loop) judgeStretch(promise *Promise, p *pledge) {

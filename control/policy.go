@@ -60,6 +60,9 @@ type PromiseState struct {
 	// Waived is how much of a floor has not been due so far, because its links had
 	// nothing more to send or were away. Backlogged is the slots since they last had not.
 	Waived, Backlogged float64
+	// InFlight is the most that grants with no receipt yet can add to a cap on a rate.
+	// It is 0 with a window, whose Room allows for them.
+	InFlight float64
 }
 
 // LinkState is what is known of one link.

@@ -89,10 +89,13 @@ func (l *Loop) decide(budget Budget) error {
 	return nil
 }
 
-// readPromises brings the floors up to date for the policy.
+// readPromises brings the promises up to date for the policy.
 func (l *Loop) readPromises() {
 	for _, i := range l.floors {
 		l.runFloor(i)
+	}
+	for _, i := range l.limits.rateCaps {
+		l.slot.Promises[i].InFlight = l.inFlightCost(&l.problem.Promises[i])
 	}
 	for _, i := range l.limits.windowed {
 		if promise, p := &l.problem.Promises[i], &l.pledges[i]; !promise.IsCap() {

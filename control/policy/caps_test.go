@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"fmt"
 	"testing"
 
 	"hilctl/control"
@@ -19,11 +20,10 @@ func newUnplannedLoop(p *control.Problem, links []sim.Link) *control.Loop {
 // keepsThroughout checks a cap on all that has been spent since the start, after every slot.
 func keepsThroughout(t *testing.T, loop *control.Loop, limit control.Promise, slots int) {
 	t.Helper()
-	// On a fading channel a grant may carry more than was foreseen, so a cap on a rate may be one grant ahead.
-	spent, leeway := 0.0, limit.Terms[0].Per.Rate*5e6
+	spent := 0.0
 	for slot := range slots {
 		spent += limit.Achieved(window(loop, 1))
-		if allowed := limit.Limit * float64(slot+1); spent > 1.005*allowed+leeway {
+		if allowed := limit.Limit * float64(slot+1); spent > 1.005*allowed {
 			t.Fatalf("%s: %v spent by slot %d, of %v", limit.Name, spent, slot, allowed)
 		}
 	}
@@ -48,6 +48,34 @@ func TestOnASteadyChannelARateCapPaysForAGrantBeforehand(t *testing.T) {
 	loop := newLoop(p, sim.On(sim.Constant(60)))
 	if early, later := window(loop, 49)[0].Duty, window(loop, 200)[0].Duty; early > 0 || later == 0 {
 		t.Errorf("the duty is %v in the first 49 slots, and then %v", early, later)
+	}
+}
+
+func TestARateCapHoldsAtEverySlotHoweverLateTheReceipts(t *testing.T) {
+	const slots = 6000
+	const testbed = `{version: 1, slot: 10ms, powers: [10dBm, 20dBm], rates: {table: 802.11ag, bandwidth: 20MHz},
+links: [{name: a, utility: linear, weight: 3, sim: &sim {snr: 22dB, %s}}, {name: b, utility: linear, sim: *sim}, {name: c, utility: linear, weight: 0.01, sim: {snr: 15dB}}],
+promises: [{name: cap, sum: {%s}, at_most: %s}]}`
+	for _, radio := range []string{
+		"reports: heard, report_delay: 5", "reports: heard, report_delay: 3, fading: rayleigh, doppler: 2Hz", "fading: rayleigh",
+		"reports: none", "reports: heard, report_delay: 5, traffic: {kind: bursty, rate: 40Mbps, on: 50ms, off: 50ms}",
+	} {
+		for _, sum := range []string{"a.rate: 1", "a.rate: 1, b.rate: 1"} {
+			for _, limit := range []string{"100kbps", "1Mbps", "8Mbps"}[:testkit.Pick(1, 3, 3)] {
+				r := logRun(parse(fmt.Sprintf(testbed, radio, sum, limit)), policy.Default, slots, 1)
+				promise, spent := r.Problem.Promises[0], 0.0
+				for _, o := range r.log {
+					if o.Link >= len(promise.Terms) {
+						continue
+					}
+					if spent += float64(o.Delivered); spent > 1.005*promise.Limit*float64(o.Slot+1) {
+						t.Errorf("%s, %s at %s: it has %.2f times that by slot %d", radio, sum, limit, spent/promise.Limit/float64(o.Slot+1), o.Slot)
+						break
+					}
+				}
+				atLeast(t, "the share of the cap that is used", r.Promises[0].Achieved/promise.Limit, 0.8)
+			}
+		}
 	}
 }
 

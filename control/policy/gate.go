@@ -10,13 +10,13 @@ import (
 // allowance so far cannot pay for is no choice. The bucket is the multiplier's own queue.
 
 // gate works out which powers a link's caps cannot pay for.
-func (p *prices) gate(i int, state *control.LinkState) {
-	top := len(p.milliwatts) - 1
+func (p *prices) gate(i int, slot *control.Slot) {
+	state, top := &slot.Links[i], len(p.milliwatts)-1
 	for _, t := range p.links[i].caps {
-		tokens := t.tokens(p.now) - t.per.Duty
+		tokens := t.tokens(p.now, slot) - t.per.Duty
 		if t.per.Rate > 0 {
 			rung := state.Ladder.At(slices.Max(state.SNR) + p.problem.Gain(len(p.milliwatts)-1))
-			tokens -= float64(t.per.Rate * float64(min(rung.Goodput, state.Demand)))
+			tokens -= float64(t.per.Rate * float64(min(p.problem.Rates[rung.Rate].Rate, state.Demand)))
 		}
 		for top >= 0 && t.per.Power*p.milliwatts[top] > tokens {
 			top--
@@ -28,11 +28,18 @@ func (p *prices) gate(i int, state *control.LinkState) {
 // watchShared gates all the links of a shared cap while its bucket is low. Otherwise
 // a link's tokens only rise between its own grants, and the gate can wait for its repricing.
 func (p *prices) watchShared(c *sharedCap, slot *control.Slot) {
-	low := c.tokens(p.now) < c.dearest
+	low := c.tokens(p.now, slot) < c.dearest
 	if low || c.wasLow {
 		for _, t := range c.promise.Terms {
-			p.gate(t.Link, &slot.Links[t.Link])
+			p.gate(t.Link, slot)
 		}
 	}
 	c.wasLow = low
+}
+
+// watchRate gates a link in every slot while its bucket is low, since what a grant would carry moves with its channel and its queue.
+func (p *prices) watchRate(m *multiplier, slot *control.Slot) {
+	if m.tokens(p.now, slot) < m.dearest {
+		p.gate(m.promise.Terms[0].Link, slot)
+	}
 }

@@ -126,8 +126,8 @@ func (m *multiplier) giveBack(amount float64) {
 }
 
 // tokens is what a cap can spend in this slot without falling behind, in its own unit.
-func (m *multiplier) tokens(now int64) float64 {
-	return (float64(float64(now+1-m.since)*m.allowance)-m.queue)/m.perSlot - m.used
+func (m *multiplier) tokens(now int64, slot *control.Slot) float64 {
+	return (float64(float64(now+1-m.since)*m.allowance)-m.queue)/m.perSlot - m.used - stateOf(slot, m.index).InFlight
 }
 
 // update brings the queue and the price up to now.

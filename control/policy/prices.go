@@ -22,8 +22,9 @@ type prices struct {
 	byLink []control.Price
 	gated  []control.PowerSet
 	served []int // the links booked since the last repricing
-	// shared lists the caps on several links.
-	shared []sharedCap
+	// shared lists the caps on several links, and rateCaps those on one link's rate.
+	shared   []sharedCap
+	rateCaps []*multiplier
 	// rations holds the caps that are only their windows. They have no price.
 	rations rations
 	// stripes is how many slots it takes to reprice every link: a power of two.
@@ -134,6 +135,8 @@ func (p *prices) addMultiplier(i int) {
 	}
 	if m.isCap && len(m.promise.Terms) > 1 {
 		p.shared = append(p.shared, sharedCap{multiplier: m})
+	} else if m.isCap && m.promise.Terms[0].Per.Rate != 0 {
+		p.rateCaps = append(p.rateCaps, m)
 	}
 }
 
@@ -208,6 +211,9 @@ func (p *prices) reprice(slot *control.Slot) {
 	for i := range p.shared {
 		p.watchShared(&p.shared[i], slot)
 	}
+	for _, m := range p.rateCaps {
+		p.watchRate(m, slot)
+	}
 	p.rations.open(slot, p)
 	p.holdBack(slot)
 }
@@ -259,7 +265,7 @@ func (p *prices) refresh(i int, slot *control.Slot) {
 		price = price.Plus(-t.price, t.per)
 	}
 	l.fullWorth = worth
-	p.gate(i, state)
+	p.gate(i, slot)
 	p.timeWait(i, state, slots, idle, turn)
 	p.byLink[i] = price
 }
