@@ -116,9 +116,11 @@ func (c *column) checkDecibels(g *gatherer) error {
 		g.note("%d values in column %s are placeholders, such as -999, and count as missing", count, c.name)
 	}
 	mayBeLinear := !c.told && !c.decibels && (c.kind == "snr" || c.kind == "") && (g.tool == unknown || g.tool == ns3)
-	if h := histogramOf(c.values); mayBeLinear && looksLinear(c.values, h) {
-		return fmt.Errorf("column %s looks linear, since its values are never negative and run from %.3g to %.3g: set values to linear if they are power ratios, or to snr if they are in dB",
-			c.name, h.quantile(0), h.quantile(1))
+	if mayBeLinear {
+		if h := histogramOf(c.values); looksLinear(c.values, h) {
+			return fmt.Errorf("column %s looks linear, since its values are never negative and run from %.3g to %.3g: set values to linear if they are power ratios, or to snr if they are in dB",
+				c.name, h.quantile(0), h.quantile(1))
+		}
 	}
 	if i := slices.IndexFunc(c.values, func(v float64) bool { return math.Abs(v) > mostDB && usable(v) }); i >= 0 {
 		err := fmt.Errorf("%g in column %s is no level in decibels: check the column, set values to linear for power ratios, or list the value under missing", c.values[i], c.name)

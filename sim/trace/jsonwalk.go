@@ -79,7 +79,11 @@ func (w *jsonWalk) walk(root *jsonKey) error {
 				w.otherLines++
 			}
 			w.skip()
-			w.skipUntil(map[bool]string{true: "{"}[w.prefixed && !lost])
+			if w.prefixed && !lost {
+				w.skipUntil("{")
+			} else {
+				w.skipUntil("")
+			}
 			lost = lost && !w.prefixed
 		}
 	}
