@@ -200,7 +200,7 @@ func TestAModuleThatWakesAmidTheCommandsSendsNothing(t *testing.T) {
 	}
 }
 
-// The emulator fails the test if a rule of the module's is broken, as by half a command that joins the next.
+// The next host must take the module over, though it was left listening or still owes replies.
 func TestAHostMayEndAtAnyMoment(t *testing.T) {
 	step := testkit.Pick[time.Duration](9100, 2300, 370) * time.Microsecond
 	for name, end := range map[string]func(b *bench, stop func()){
