@@ -79,6 +79,16 @@ promises: [{name: cap, sum: {%s}, at_most: %s}]}`
 	}
 }
 
+func TestAWindowOnARateIsUsedHoweverLateTheReceipts(t *testing.T) {
+	const testbed = `{version: 1, slot: 10ms, powers: [20dBm], rates: {table: 802.11ag, bandwidth: 20MHz},
+links: [{name: a, max_rate: {limit: 3Mbps, window: 1s}, sim: {snr: 18dB, reports: none, report_delay: %d}}]}`
+	for _, delay := range []int{5, 97, 99} {
+		fared := logRun(parse(fmt.Sprintf(testbed, delay)), policy.Default, 20_000, 1).Promises[0]
+		atLeast(t, "the share of the cap that is used", fared.Achieved/fared.Limit, 0.9)
+		atLeast(t, "the worst window", fared.WorstWindow, fared.Achieved)
+	}
+}
+
 // A floor that outbid the cap's price would spend each token as it came, and not in the link's best moments.
 func TestACapIsSpentWellUnderAFloorThatIsFarBehind(t *testing.T) {
 	const slots = 6000

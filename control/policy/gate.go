@@ -16,7 +16,11 @@ func (p *prices) gate(i int, slot *control.Slot) {
 		tokens := t.tokens(p.now, slot) - t.per.Duty
 		if t.per.Rate > 0 {
 			rung := state.Ladder.At(slices.Max(state.SNR) + p.problem.Gain(len(p.milliwatts)-1))
-			tokens -= float64(t.per.Rate * float64(min(p.problem.Rates[rung.Rate].Rate, state.Demand)))
+			carried := p.problem.Rates[rung.Rate].Rate
+			if t.windowed {
+				carried = rung.Goodput // the loop holds a window, so its bucket only sets the pace
+			}
+			tokens -= float64(t.per.Rate * float64(min(carried, state.Demand)))
 		}
 		for top >= 0 && t.per.Power*p.milliwatts[top] > tokens {
 			top--

@@ -22,7 +22,7 @@ type prices struct {
 	byLink []control.Price
 	gated  []control.PowerSet
 	served []int // the links booked since the last repricing
-	// shared lists the caps on several links, and rateCaps those on one link's rate.
+	// shared lists the caps on several links, and rateCaps those on one link's rate that have no window.
 	shared   []sharedCap
 	rateCaps []*multiplier
 	// rations holds the caps that are only their windows. They have no price.
@@ -135,7 +135,7 @@ func (p *prices) addMultiplier(i int) {
 	}
 	if m.isCap && len(m.promise.Terms) > 1 {
 		p.shared = append(p.shared, sharedCap{multiplier: m})
-	} else if m.isCap && m.promise.Terms[0].Per.Rate != 0 {
+	} else if m.isCap && !m.windowed && m.promise.Terms[0].Per.Rate != 0 {
 		p.rateCaps = append(p.rateCaps, m)
 	}
 }
